@@ -1,0 +1,111 @@
+"""The transformer that gives coordinates."""
+
+from typing import Any
+
+from .._typing import Array
+from .base import BaseQQR
+
+
+class QQREmbedding(BaseQQR):
+    """Coordinates in which the pairs labelled alike are close.
+
+    With features it learns a metric that extends to new objects. With
+    ``input="pair_labels"`` it embeds objects from their labels alone.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        The number of coordinates. By default all of them, and then their inner products are
+        the similarities. 1, 2 or 3 draws a map, unless `a` or `b` is given.
+    a, b : float, optional
+        Low pairs belong below `a`, and high pairs above `b`. With features they default to
+        0.2 R and 0.8 R. From labels alone, and in a map, they are learned.
+    R : float or "min", default=1.0
+        An object's similarity to itself. "min" needs ``input="pair_labels"``.
+    C : float, optional
+        The price of leaving an interval. With features, labels are always soft, the violation
+        is squared, and None means 1. From labels alone None means hard labels, except in a map.
+    kernel : str or callable, default="rbf"
+        A kernel of ``sklearn.metrics.pairwise``, a function of two rows, or "precomputed".
+    gamma : float, optional
+        The kernel's coefficient. "rbf" with None adapts to the data: it scales, warps and
+        weights the features, and mixes all bandwidths. Any other kernel is used as given.
+    input : {"features", "pair_labels"}, default="features"
+        What X holds. With "pair_labels", `transform` takes a matrix of the new objects' labels
+        against the training objects.
+    rank : int, "auto" or None, default="auto"
+        The rank of the similarity. "auto" is ``n_components + 1`` with features or in a map.
+        None, the paper's route, fits at full rank (33 with features) and keeps the top components.
+    solver : str, default="auto"
+        For ``input="pair_labels"``. See :func:`quantify`.
+    tol : float, default=1e-4
+        With features, the fit stops when a step lowers the loss by less. See :func:`quantify`
+        for labels alone.
+    max_iter : int, optional
+        The most iterations. Each solver has its own default.
+    unlabeled : object, optional
+        A value in `y` that means no class, such as -1. NaN and None always do.
+    random_state : int, RandomState or None, default=0
+        Seeds the choice of landmarks, pairs and folds.
+    verbose : bool, default=False
+        Whether to print progress.
+
+    Attributes
+    ----------
+    embedding_ : ndarray of shape (n, n_components)
+        The training objects' coordinates.
+    a_, b_, R_ : float
+        The thresholds and the range in use.
+    thresholds_ : ndarray of shape (n_levels - 1,)
+        All the thresholds.
+    n_iter_ : int
+        The iterations of the final fit.
+    result_ : QQRResult
+        With ``input="pair_labels"``, what :func:`quantify` returned.
+    n_features_in_ : int
+        The number of columns that `transform` expects.
+    feature_names_in_ : ndarray of str
+        Their names, if they have any.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from sklearn_qqr import QQREmbedding
+    >>> X, y = load_wine(return_X_y=True)
+    >>> qqr = QQREmbedding(n_components=2).fit(X[::2], y[::2])
+    >>> qqr.transform(X[1::2]).shape
+    (89, 2)
+    >>> qqr.score(X[1::2], y[1::2]) > 0.95
+    True
+    """
+
+    _draws_maps = True
+
+    def _natural_rank(self) -> int | None:
+        # Points on a sphere have one dimension fewer than their vectors.
+        return None if self.n_components is None else self.n_components + 1
+
+    def _n_coordinates(self, rank: int) -> int:
+        return self.n_components or rank
+
+    @property
+    def _n_features_out(self) -> int:
+        return int(self.embedding_.shape[1])
+
+    def transform(self, X: Any) -> Array:
+        """Return coordinates, ordered by their variance in training, with fixed signs.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_new, n_features_in_)
+            Features; or the kernel, or the labels, against the training objects.
+
+        Returns
+        -------
+        ndarray of shape (n_new, n_components)
+        """
+        return (self._vectors(X) @ self._axes).astype(self._output_dtype(X), copy=False)
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
+        """Fit, and return the training objects' coordinates. The arguments are those of `fit`."""
+        return self.fit(X, y, **fit_params).embedding_.astype(self._output_dtype(X))

@@ -1,0 +1,80 @@
+"""The transformer that gives a kernel."""
+
+from copy import copy
+from typing import Any
+
+from sklearn.gaussian_process.kernels import Kernel
+from sklearn.utils.validation import check_is_fitted
+
+from .._typing import Array
+from .base import BaseQQR
+from .gaussian_process import FixedKernel
+
+
+class QQRKernel(BaseQQR):
+    """A positive semidefinite kernel learned from pair labels.
+
+    Put it ahead of ``SVC(kernel="precomputed")``; or fit it, and give its :meth:`pairwise` to
+    ``SVC`` or ``KernelPCA``, or its :meth:`as_gp_kernel` to a Gaussian process.
+
+    The parameters and attributes are those of :class:`QQREmbedding`, except that `n_components`
+    is the rank of the kernel (at least 2) and draws no map, and `embedding_` always holds every
+    component.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_wine
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn.svm import SVC
+    >>> from sklearn_qqr import QQRKernel
+    >>> X, y = load_wine(return_X_y=True)
+    >>> model = make_pipeline(QQRKernel(), SVC(kernel="precomputed")).fit(X[::2], y[::2])
+    >>> model.score(X[1::2], y[1::2]) > 0.9
+    True
+    """
+
+    _draws_maps = False
+
+    def _natural_rank(self) -> int | None:
+        return None if self.n_components is None else max(self.n_components, 2)
+
+    def _n_coordinates(self, rank: int) -> int:
+        return rank
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.embedding_)
+
+    def transform(self, X: Any) -> Array:
+        """Return the kernel against the training objects.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_new, n_features_in_)
+            Features; or the kernel, or the labels, against the training objects.
+
+        Returns
+        -------
+        ndarray of shape (n_new, n)
+        """
+        return self._products(self._vectors(X) @ self._axes, self.embedding_, self._output_dtype(X))
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
+        """Fit, and return the training objects' kernel. The arguments are those of `fit`."""
+        self.fit(X, y, **fit_params)
+        return self._products(self.embedding_, self.embedding_, self._output_dtype(X))
+
+    def __call__(self, X: Any, Y: Any = None) -> Any:
+        """Return :meth:`pairwise`."""
+        if not self.__sklearn_is_fitted__():
+            advice = "Fit it. To stay fitted through `clone`, pass kernel=qqr.pairwise, not qqr."
+            check_is_fitted(self, msg=f"This %(name)s is not fitted. {advice}")
+        return self.pairwise(X, Y)
+
+    def as_gp_kernel(self) -> Kernel:
+        """Return the fitted kernel for ``sklearn.gaussian_process``, unchanged by later fits.
+
+        It has no hyperparameters. Multiply it by ``ConstantKernel()`` to learn a scale.
+        """
+        check_is_fitted(self)
+        return FixedKernel(copy(self).pairwise, self.R_)

@@ -1,0 +1,1 @@
+"""Pair labels: how they are read, stored and sampled."""

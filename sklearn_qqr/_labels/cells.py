@@ -1,0 +1,197 @@
+"""What one cell of a table means: a blank, a number, a level or a name."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+
+UNKNOWN = -1
+LOW = 0
+MAX_LEVELS = 100
+
+_DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
+MISSING_WORDS = frozenset({"na", "n/a", "#n/a", "<na>", "nan", "none", "null", "?", "unknown"})
+_STANDARD_SPELLINGS: tuple[tuple[Any, ...], ...] = (
+    (-1.0, "low", "dissimilar", "cannotlink"),
+    (0.0, "moderate"),
+    (1.0, "high", "similar", "mustlink"),
+)
+
+
+def is_blank(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    if isinstance(cell, float | np.floating):
+        return bool(np.isnan(cell))
+    return cell is None or type(cell).__name__ in ("NAType", "NaTType")
+
+
+def blanks(cells: Array) -> Array:
+    if cells.dtype.kind in "biuf":
+        return np.isnan(cells)
+    return np.frompyfunc(is_blank, 1, 1)(cells).astype(bool)
+
+
+def plain_text(cell: Any) -> str:
+    """Return the text without the differences that typing makes: case, spaces, dashes."""
+    text = unicodedata.normalize("NFKC", str(cell)).translate(_DASHES)
+    return " ".join(text.casefold().split())
+
+
+def meaning(cell: Any) -> float | str | None:
+    """Return a number, a word in plain spelling, or None for a blank."""
+    if is_blank(cell):
+        return None
+    if isinstance(cell, Real) and not isinstance(cell, bool):
+        return float(cell)
+    text = plain_text(cell)
+    if _NUMBER.fullmatch(text):
+        return float(text.replace(",", "."))
+    return re.sub(r"(?<=[^\W\d])[-_ ]+(?=\w)", "", text)
+
+
+def as_cells(values: Any) -> Array:
+    """Return an array in which no value has changed its kind."""
+    if np.ma.isMaskedArray(values):
+        return np.where(np.ma.getmaskarray(values), np.array(None), values.data.astype(object))
+    if hasattr(values, "to_numpy"):
+        return np.asarray(values.to_numpy())
+    if hasattr(values, "__array__"):
+        return np.asarray(values)
+    # NumPy would turn the numbers of a mixed list into text, and its booleans into numbers.
+    return np.array(values, dtype=object)
+
+
+def read_each(cells: Array, read: Callable[[Any], Any], dtype: Any) -> Array:
+    """Apply `read` once for each distinct cell."""
+    if cells.dtype != object:
+        distinct = np.unique(cells)
+        readings = np.array([read(cell) for cell in distinct.tolist()], dtype=dtype)
+        return readings[np.searchsorted(distinct, cells)]
+    seen: dict[Any, Any] = {}
+
+    def remembered(cell: Any) -> Any:
+        key = type(cell), str(cell)
+        if key not in seen:
+            seen[key] = read(cell)
+        return seen[key]
+
+    return np.frompyfunc(remembered, 1, 1)(cells).astype(dtype)
+
+
+def read_scores(cells: Array, describe: Callable[[int], str]) -> Array:
+    """Return a flat array of measured values, with NaN where one is missing."""
+    if cells.dtype.kind in "biuf":
+        return cells.astype(float)
+    scores = np.full(len(cells), np.nan)
+    for position, value in enumerate(map(meaning, cells)):
+        if isinstance(value, float):
+            scores[position] = value
+        elif value is not None and value not in MISSING_WORDS:
+            raise ValueError(
+                f"{describe(position)} is {cells[position]!r}, which is not a number. "
+                "Give a number, or leave it blank."
+            )
+    return scores
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The ordered levels of a set of labels. They are coded 0, 1, ... from the lowest."""
+
+    own_levels: tuple[Any, ...] | None = None
+    size: int = 3
+
+    @classmethod
+    def of(cls, levels: Sequence[Any] | None) -> "Scale":
+        if levels is None:
+            return cls()
+        ordered = not isinstance(levels, str | set | frozenset) and np.iterable(levels)
+        own = tuple(as_cells(levels).tolist()) if ordered else ()
+        meanings = set(map(meaning, own)) - {None}
+        if not 2 <= len(own) <= MAX_LEVELS or len(meanings) < len(own):
+            raise ValueError(
+                f"levels must be a list or tuple of 2 to {MAX_LEVELS} different labels, lowest "
+                f"first, such as ('weak', 'fair', 'strong'); got {levels!r}."
+            )
+        return cls(own, max(3, len(own)))
+
+    @property
+    def high(self) -> int:
+        return self.size - 1
+
+    @property
+    def names(self) -> tuple[Any, ...]:
+        """One name for each code. Two levels are the ends of three."""
+        if self.own_levels is None:
+            return ("low", "moderate", "high") if self.size == 3 else tuple(range(1, self.size + 1))
+        if len(self.own_levels) == 2:
+            return self.own_levels[0], "moderate", self.own_levels[1]
+        return self.own_levels
+
+    @property
+    def labels(self) -> Array:
+        """One value for each code, as `read` takes it back."""
+        if self == Scale():
+            return np.array([-1, 0, 1])
+        one_kind = len(set(map(type, self.names))) == 1
+        return np.array(self.names, dtype=None if one_kind else object)
+
+    @property
+    def signs(self) -> Array:
+        """Each level's coefficient in the objective, from -1 to 1."""
+        return np.linspace(-1, 1, self.size)
+
+    def _vocabulary(self) -> dict[Any, int]:
+        codes: dict[Any, int] = dict.fromkeys([None, *MISSING_WORDS], UNKNOWN)
+        codes.update(false=LOW, true=self.high)
+        if self.own_levels is None and self.size == 3:
+            codes.update({w: code for code, words in enumerate(_STANDARD_SPELLINGS) for w in words})
+        else:
+            codes.update({meaning(name): code for code, name in enumerate(self.names)})
+        return codes
+
+    def knows(self, cells: Array) -> Array:
+        """Return which cells are labels or blanks."""
+        vocabulary = self._vocabulary()
+        return read_each(cells, lambda cell: meaning(cell) in vocabulary, bool)
+
+    def read(
+        self, cells: Array, describe: Callable[[int], str], zero_is_moderate: bool = False
+    ) -> Array:
+        """Return the codes of a flat array of labels. `describe` names a cell in an error."""
+        vocabulary, unreadable = self._vocabulary(), UNKNOWN - 1
+        codes = read_each(cells, lambda cell: vocabulary.get(meaning(cell), unreadable), np.int8)
+        if (codes == unreadable).any():
+            position = int(np.argmax(codes == unreadable))
+            raise ValueError(
+                f"{describe(position)} has the label {cells[position : position + 1].tolist()[0]!r}"
+                f", which is not one of {self._accepted()}. Correct it, or list your own labels, "
+                "lowest first, in levels=(...). For measured values use PairLabels.from_scores."
+            )
+        if self == Scale() and not zero_is_moderate:
+            _refuse_zeros_and_ones(cells, codes)
+        return codes
+
+    def _accepted(self) -> str:
+        if self == Scale():
+            return "-1, 0, 1; low, moderate, high; dissimilar, similar; cannot-link, must-link"
+        return ", ".join(map(repr, self.own_levels or self.names))
+
+
+def _refuse_zeros_and_ones(cells: Array, codes: Array) -> None:
+    if (codes == LOW).any() or not (codes == 2).any():
+        return
+    if read_each(cells[codes == 1], lambda cell: meaning(cell) == 0, bool).any():
+        raise ValueError(
+            "The labels are only 0 and 1, which is ambiguous. If they mean dissimilar and "
+            "similar, pass booleans, or build the PairLabels with levels=(0, 1). If they mean "
+            "moderate and high, build it with levels=(-1, 0, 1)."
+        )

@@ -1,0 +1,49 @@
+"""Class labels as integer codes."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+from .cells import as_cells, blanks
+
+
+def read_classes(y: Any, unlabeled: Any = None) -> Array:
+    """Return a code for each object, -1 where it has no class."""
+    cells = np.empty(()) if sparse.issparse(y) else as_cells(y)
+    if cells.ndim == 2 and cells.shape[1] == 1:
+        cells = cells[:, 0]
+    if cells.ndim != 1:
+        raise ValueError(
+            f"y should be a 1d array with one class for each object; got shape {np.shape(y)}. "
+            "For a matrix of pair labels use PairLabels.from_matrix."
+        )
+    known = ~blanks(cells)
+    if unlabeled is not None:
+        known[known] = cells[known].astype(object) != unlabeled
+    values = cells[known]
+    _refuse_continuous(values)
+    codes = np.full(len(cells), -1)
+    if values.dtype == object:
+        seen: dict[Any, int] = {}
+        codes[known] = [seen.setdefault(value, len(seen)) for value in values]
+    else:
+        # Numbered by first appearance, so that renaming the classes changes no fit.
+        _, first_seen, inverse = np.unique(values, return_index=True, return_inverse=True)
+        codes[known] = np.argsort(np.argsort(first_seen))[inverse]
+    return codes
+
+
+def _refuse_continuous(values: Array) -> None:
+    if values.dtype == object:
+        values = np.array([value for value in values if isinstance(value, float | np.floating)])
+    if values.dtype.kind != "f":
+        return
+    fractional = ~np.isfinite(values) | (values != np.round(values))
+    if fractional.any():
+        raise ValueError(
+            f"Unknown label type: y is continuous (it holds {values[fractional][0]:g}), but "
+            "classes are needed. Bin it, or cut a matrix of pair scores into labels with "
+            "PairLabels.from_scores."
+        )

@@ -1,0 +1,32 @@
+"""Named DataFrames of values on pairs."""
+
+from typing import Any
+
+import numpy as np
+
+from .._optional import import_extra
+from .._typing import Array
+from .names import Names
+from .store import LabelStore
+
+
+def check_form(form: str) -> str:
+    if form not in ("square", "long"):
+        raise ValueError(f"form must be 'square' or 'long'; got {form!r}.")
+    return form
+
+
+def level_names(store: LabelStore, codes: Array) -> Array:
+    return np.array([*store.scale.names, None], dtype=object)[codes]
+
+
+def square_frame(matrix: Array, names: Names | None) -> Any:
+    axis = None if names is None else list(names)
+    return import_extra("pandas").DataFrame(matrix, index=axis, columns=axis)
+
+
+def long_frame(first: Array, second: Array, names: Names | None, columns: dict[str, Array]) -> Any:
+    if names is not None:
+        name_array = np.fromiter(names, dtype=object, count=len(names))
+        first, second = name_array[first], name_array[second]
+    return import_extra("pandas").DataFrame({"first": first, "second": second, **columns})

@@ -1,0 +1,130 @@
+"""Square matrices of labels or scores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._memory import require_memory
+from .._typing import Array
+from .cells import UNKNOWN, Scale, as_cells, blanks, meaning, read_each, read_scores
+from .edges import store_pairs
+from .frames import frame_parts, is_frame, square_body
+from .names import Names, check_names, describe_pair, find_names
+from .store import LabelStore, pair_keys
+
+BYTES_PER_ENTRY = 90
+
+
+@dataclass(frozen=True)
+class Entries:
+    """The filled cells of a matrix."""
+
+    rows: Array
+    columns: Array
+    cells: Array
+    shape: tuple[int, ...]
+    names: Names | None = None
+
+    @classmethod
+    def of(cls, matrix: Any) -> "Entries":
+        if sparse.issparse(matrix):
+            # Some conversions add up repeated entries, and 1 + -1 would read as moderate.
+            stored = matrix.tocoo()
+            return cls(stored.row, stored.col, stored.data, stored.shape)
+        cells = as_cells(matrix)
+        if cells.ndim != 2:
+            raise ValueError(
+                f"A label matrix must be a square table with two dimensions; got shape "
+                f"{cells.shape}. For classes use PairLabels.from_classes, for a file read_labels."
+            )
+        filled = ~blanks(cells)
+        require_memory(
+            BYTES_PER_ENTRY * float(filled.sum()),
+            f"Reading a {cells.shape[0]:,} x {cells.shape[1]:,} matrix",
+            "List the similar pairs in PairLabels.from_pairs, with rest='low'.",
+        )
+        rows, columns = np.nonzero(filled)
+        return cls(rows, columns, cells[filled], cells.shape)
+
+    def describe(self, position: int) -> str:
+        return f"The pair {describe_pair(self.rows[position], self.columns[position], self.names)}"
+
+
+def square_entries(matrix: Any, names: Sequence[Any] | None) -> Entries:
+    """Return the entries off the diagonal. `names` reorders a table that has its own."""
+    own_names = None
+    if is_frame(matrix):
+        matrix, own_names = square_body(*frame_parts(matrix))
+    entries = Entries.of(matrix)
+    n_rows, n_columns = entries.shape
+    if n_rows != n_columns:
+        raise ValueError(
+            f"A label matrix must be square; got {n_rows} rows and {n_columns} columns. For a "
+            "table with one pair in each row use PairLabels.from_edges."
+        )
+    off_diagonal = entries.rows != entries.columns
+    rows, columns = entries.rows[off_diagonal], entries.columns[off_diagonal]
+    given_names = check_names(names, n_rows)
+    if given_names and own_names:
+        new_index = np.array(find_names(own_names, given_names))
+        rows, columns = new_index[rows], new_index[columns]
+    cells = entries.cells[off_diagonal]
+    return Entries(rows, columns, cells, entries.shape, given_names or own_names)
+
+
+def read_matrix(matrix: Any, names: Sequence[Any] | None, scale: Scale) -> LabelStore:
+    entries = square_entries(matrix, names)
+    _refuse_triangle_over_zeros(entries, "0 is a label too (moderate, by default)")
+    return _symmetric_store(entries, scale.read(entries.cells, entries.describe), scale)
+
+
+def cut_scores(matrix: Any, names: Sequence[Any] | None, cuts: Array) -> LabelStore:
+    entries = square_entries(matrix, names)
+    scores = read_scores(entries.cells, entries.describe)
+    _refuse_triangle_over_zeros(entries, "0 is a score too")
+    # A score on the highest cut stays below it, as one on the lowest stays above.
+    codes = np.searchsorted(cuts[:-1], scores, side="right") + (scores > cuts[-1])
+    codes[np.isnan(scores)] = UNKNOWN
+    return _symmetric_store(entries, codes.astype(np.int8), Scale(size=len(cuts) + 1))
+
+
+def _refuse_triangle_over_zeros(entries: Entries, reason: str) -> None:
+    def is_zero(cell: Any) -> bool:
+        return meaning(cell) == 0
+
+    numeric = entries.cells.dtype.kind in "iuf"
+    zero = entries.cells == 0 if numeric else read_each(entries.cells, is_zero, bool)
+    upper = entries.rows < entries.columns
+    n_pairs = entries.shape[0] * (entries.shape[0] - 1) // 2
+    for side, triangle in (("upper", upper), ("lower", ~upper)):
+        if zero[triangle].sum() == n_pairs and not zero.all():
+            others = entries.cells[~triangle & ~zero]
+            if read_each(others, lambda cell: isinstance(meaning(cell), float), bool).any():
+                raise ValueError(
+                    f"The {side} triangle is all zeros and the other is not, so the matrix "
+                    f"contradicts its transpose. That is ambiguous, since {reason}. If the zeros "
+                    "are padding, leave them blank (NaN) or pass M + M.T."
+                )
+
+
+def _symmetric_store(entries: Entries, codes: Array, scale: Scale) -> LabelStore:
+    n_objects = entries.shape[0]
+    known = np.flatnonzero(codes != UNKNOWN)
+    keys = pair_keys(entries.rows[known], entries.columns[known], n_objects)
+    order = np.argsort(keys, kind="stable")
+    known, keys = known[order], keys[order]
+    clash = (keys[1:] == keys[:-1]) & (codes[known[1:]] != codes[known[:-1]])
+    if clash.any():
+        one, other = known[np.argmax(clash) :][:2]
+        raise ValueError(
+            f"The matrix contradicts its transpose. {entries.describe(one)} has two labels, "
+            f"{scale.names[codes[one]]!r} and {scale.names[codes[other]]!r}. Make the matrix "
+            "symmetric, or leave one triangle blank (NaN)."
+        )
+    distinct = known[np.diff(keys, prepend=-1) > 0]
+    indices = np.column_stack([entries.rows[distinct], entries.columns[distinct]])
+    blank = LabelStore(n_objects, scale=scale, names=entries.names)
+    return store_pairs(blank, indices, codes[distinct])

@@ -1,0 +1,288 @@
+"""The public container of pair labels."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._persistence import Versioned
+from .._typing import Array
+from .cells import MAX_LEVELS, Scale, as_cells
+from .classes import read_classes
+from .edges import index_pairs, pair_cells, read_edges, read_rest, store_pairs
+from .export import check_form, level_names, long_frame, square_frame
+from .matrix import cut_scores, read_matrix
+from .names import Names, check_names, find_names
+from .sampling import all_pairs
+from .store import LabelStore
+
+
+class PairLabels(Versioned):
+    """An immutable set of labelled pairs over n objects.
+
+    Build one with a ``from_*`` method or :func:`read_labels`. ``len(labels)`` is n, and
+    ``labels[indices]`` is the renumbered set among those objects, so scikit-learn's splitters
+    slice it without leaks. Objects may be selected by position, by mask or by name.
+
+    Examples
+    --------
+    >>> from sklearn_qqr import PairLabels
+    >>> labels = PairLabels.from_pairs(4, must_link=[(0, 1), (2, 3)], rest="low")
+    >>> labels
+    PairLabels(4 objects; low: 4, moderate: 0, high: 2)
+    >>> labels[[3, 2, 0]].to_matrix()
+    array([[nan,  1., -1.],
+           [ 1., nan, -1.],
+           [-1., -1., nan]])
+    """
+
+    _store: LabelStore
+
+    def __init__(self, *_: Any, **__: Any) -> None:
+        raise TypeError(
+            "Build a PairLabels with from_matrix, from_pairs, from_edges, from_classes or "
+            "from_scores."
+        )
+
+    @classmethod
+    def from_matrix(
+        cls, M: Any, *, names: Sequence[Any] | None = None, levels: Sequence[Any] | None = None
+    ) -> "PairLabels":
+        """Read a square table of labels.
+
+        Parameters
+        ----------
+        M : array-like, DataFrame or sparse matrix of shape (n, n)
+            -1, 0, 1 or words for low, moderate and high; booleans for low and high. NaN, blank
+            and absent sparse entries are unknown. One triangle is enough. The diagonal is
+            ignored. A DataFrame's columns are matched to its rows by name.
+        names : sequence of length n, optional
+            The objects' names. A table that has its own names is put in this order.
+        levels : sequence, optional
+            Your own labels, lowest first. Two of them mean low and high.
+        """
+        return wrap(read_matrix(M, names, Scale.of(levels)))
+
+    @classmethod
+    def from_pairs(
+        cls,
+        n_objects: int,
+        *,
+        must_link: Any = None,
+        cannot_link: Any = None,
+        moderate: Any = None,
+        rest: str | None = None,
+        names: Sequence[Any] | None = None,
+    ) -> "PairLabels":
+        """Collect lists of high, low and moderate pairs.
+
+        Parameters
+        ----------
+        n_objects : int
+            The number of objects.
+        must_link, cannot_link, moderate : list, set, array or DataFrame of pairs, optional
+            Indices from 0, or names. Order and repeats do not matter.
+        rest : {"low", None}, default=None
+            The label of all other pairs, which are not stored. None leaves them unknown.
+        names : sequence of length n_objects, optional
+            The objects' names.
+        """
+        n_objects = _check_n_objects(n_objects)
+        blank = LabelStore(n_objects, rest=read_rest(rest), names=check_names(names, n_objects))
+        by_level = {"cannot_link": cannot_link, "moderate": moderate, "must_link": must_link}
+        indices = [
+            index_pairs(pair_cells(pairs, argument), n_objects, blank.names)
+            for argument, pairs in by_level.items()
+        ]
+        codes = np.repeat(np.arange(3, dtype=np.int8), [len(pairs) for pairs in indices])
+        return wrap(store_pairs(blank, np.vstack(indices), codes))
+
+    @classmethod
+    def from_edges(
+        cls,
+        pairs: Any,
+        labels: Any,
+        *,
+        n_objects: int | None = None,
+        names: Sequence[Any] | None = None,
+        levels: Sequence[Any] | None = None,
+        weights: Any = None,
+        rest: str | None = None,
+        on_conflict: str = "error",
+    ) -> "PairLabels":
+        """Read a long table, with one pair in each row.
+
+        Parameters
+        ----------
+        pairs : array-like or DataFrame of shape (n_pairs, 2)
+            Indices from 0, or names.
+        labels : array-like of shape (n_pairs,)
+            Labels as in :meth:`from_matrix`.
+        n_objects : int, optional
+            The number of objects. By default, as many as the pairs show.
+        names : sequence, optional
+            All the objects, in order. By default, names in order of first appearance.
+        levels : sequence, optional
+            Your own labels, lowest first.
+        weights : array-like of shape (n_pairs,), optional
+            How much each pair counts; 0 makes it unknown. Repeats get their mean weight.
+        rest : {"low", None}, default=None
+            The label of the pairs that have no row.
+        on_conflict : {"error", "majority", "drop", "first", "last"}, default="error"
+            What to do when repeats of a pair disagree. "majority" counts weights. A tie, like
+            "drop", leaves the pair unknown.
+        """
+        if isinstance(pairs, set | frozenset) and np.ndim(labels) > 0:
+            raise ValueError("A set of pairs has no order to match the labels. Pass a list.")
+        return wrap(
+            read_edges(
+                pairs,
+                labels,
+                n_objects=None if n_objects is None else _check_n_objects(n_objects),
+                names=names,
+                scale=Scale.of(levels),
+                weights=weights,
+                rest=read_rest(rest),
+                on_conflict=on_conflict,
+            )
+        )
+
+    @classmethod
+    def from_classes(
+        cls, y: Any, *, unlabeled: Any = None, names: Sequence[Any] | None = None
+    ) -> "PairLabels":
+        """Label pairs of one class high and the others low, in O(n) memory.
+
+        Parameters
+        ----------
+        y : array-like of shape (n,)
+            Classes. NaN, None and blank text mean that an object has none.
+        unlabeled : object, optional
+            One more value that means no class, such as -1.
+        names : sequence of length n, optional
+            The objects' names.
+        """
+        classes = read_classes(y, unlabeled)
+        n_objects = len(classes)
+        return wrap(LabelStore(n_objects, classes=classes, names=check_names(names, n_objects)))
+
+    @classmethod
+    def from_scores(
+        cls,
+        S: Any,
+        *,
+        low: float,
+        high: float,
+        n_levels: int = 3,
+        names: Sequence[Any] | None = None,
+    ) -> "PairLabels":
+        """Cut measured similarities into labels.
+
+        Parameters
+        ----------
+        S : array-like, DataFrame or sparse matrix of shape (n, n)
+            Scores, laid out as in :meth:`from_matrix`. Larger means more alike.
+        low, high : float
+            Scores below `low` are low, and scores above `high` are high.
+        n_levels : int, default=3
+            With more than 3, the range from `low` to `high` is cut into equal parts.
+        names : sequence of length n, optional
+            The objects' names.
+        """
+        if not (
+            isinstance(low, Real) and isinstance(high, Real) and -np.inf < low <= high < np.inf
+        ):
+            raise ValueError(f"Give finite cuts with low <= high; got low={low}, high={high}.")
+        if not (isinstance(n_levels, Integral) and 3 <= n_levels <= MAX_LEVELS):
+            raise ValueError(f"n_levels must be an integer from 3 to {MAX_LEVELS}; got {n_levels}.")
+        return wrap(cut_scores(S, names, np.linspace(low, high, n_levels - 1)))
+
+    @property
+    def names(self) -> Names | None:
+        """The objects' names, or None."""
+        return self._store.names
+
+    @property
+    def levels(self) -> tuple[Any, ...]:
+        """The levels' names, lowest first."""
+        return self._store.scale.names
+
+    @property
+    def counts(self) -> dict[Any, int]:
+        """The number of pairs of each level."""
+        return dict(zip(self.levels, self._store.counts.tolist(), strict=True))
+
+    @property
+    def shape(self) -> tuple[int]:
+        """``(n,)``, as for an array of classes."""
+        return (len(self),)
+
+    def to_matrix(self) -> Array:
+        """Return the n x n labels from -1 to 1, with NaN for unknown pairs and the diagonal."""
+        return np.append(self._store.scale.signs, np.nan)[self._store.code_matrix()]
+
+    def to_frame(self, form: str = "square") -> Any:
+        """Return a DataFrame of level names.
+
+        Parameters
+        ----------
+        form : {"square", "long"}, default="square"
+            "long" has the columns first, second and label (and weight, if any was given), and a
+            row for each labelled pair.
+        """
+        if check_form(form) == "square":
+            return square_frame(level_names(self._store, self._store.code_matrix()), self.names)
+        pairs = all_pairs(self._store)
+        columns = {"label": level_names(self._store, pairs.codes)}
+        if self._store.weights is not None:
+            columns["weight"] = pairs.weights
+        return long_frame(pairs.first, pairs.second, self.names, columns)
+
+    def __len__(self) -> int:
+        return self._store.n_objects
+
+    def __getitem__(self, key: Any) -> "PairLabels":
+        if isinstance(key, tuple) and len(key) == 2 and key[1] is Ellipsis:
+            key = key[0]
+        if not isinstance(key, slice):
+            if isinstance(key, tuple) or np.ndim(key) != 1:
+                raise TypeError(
+                    "A PairLabels is indexed by a list, mask or slice of objects, and cannot "
+                    "stand in for an array of classes. For its entries use to_matrix()."
+                )
+            if len(key) == 0:
+                key = np.empty(0, int)
+            elif isinstance(as_cells(key)[0], str):
+                key = find_names(key, self.names)
+        indices = np.arange(len(self))[key]
+        if len(np.unique(indices)) < len(indices):
+            raise ValueError(
+                "An object is selected twice, and would be paired with itself. Sample without "
+                "replacement."
+            )
+        return wrap(self._store.subset(indices))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A PairLabels is immutable. Build a new one.")
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{level}: {count:,}" for level, count in self.counts.items())
+        return f"PairLabels({len(self):,} objects; {counts})"
+
+
+def wrap(store: LabelStore) -> PairLabels:
+    labels = object.__new__(PairLabels)
+    vars(labels)["_store"] = store
+    return labels
+
+
+def store_of(labels: Any) -> LabelStore:
+    """Return the store of a PairLabels, or of anything that `from_matrix` takes."""
+    return (labels if isinstance(labels, PairLabels) else PairLabels.from_matrix(labels))._store
+
+
+def _check_n_objects(n_objects: Any) -> int:
+    if isinstance(n_objects, bool) or not isinstance(n_objects, Integral) or n_objects < 0:
+        raise ValueError(f"n_objects must be the number of objects, an integer; got {n_objects!r}.")
+    return int(n_objects)

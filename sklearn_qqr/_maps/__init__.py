@@ -1,0 +1,1 @@
+"""Maps in which the similar pairs are the close ones."""

@@ -1,0 +1,92 @@
+"""A flat map as a QQR solution: the points go onto a small cap of the unit sphere."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._axes import principal_axes
+from .._concordance import pair_products
+from .._labels.cells import LOW
+from .._labels.sampling import Pairs, listed_pairs
+from .._labels.store import LabelStore
+from .._memory import require_memory
+from .._problem import Measures, Solution, unit_rows
+from .._solvers.budget import Budget
+from .._thresholds import Thresholds
+from .._typing import Array
+from .layout import MapFit
+
+# On a cap this small, the sphere changes no distance by more than 1.5 %.
+CAP_RADIUS = 0.1
+# Low pairs further apart than this on the flat map can break no threshold.
+FARTHEST_THRESHOLD = 1.3
+
+
+def cap_scale(centred_points: Array) -> float:
+    return CAP_RADIUS / max(float(np.linalg.norm(centred_points, axis=1).max()), 1.0)
+
+
+@dataclass(frozen=True)
+class LiftedMap:
+    """The similarities of the listed pairs, and of the other low pairs above `floor`."""
+
+    store: LabelStore
+    vectors: Array
+    pairs: Pairs
+    values: Array
+    floor: float
+
+    @classmethod
+    def of(cls, store: LabelStore, vectors: Array, scale: float) -> "LiftedMap":
+        pairs, chord = listed_pairs(store), FARTHEST_THRESHOLD * scale
+        if store.rest == LOW:
+            tree = KDTree(vectors)
+            n_bytes = 50.0 * tree.count_neighbors(tree, chord)
+            require_memory(n_bytes, "Listing the close pairs of this map", "Lower the rank.")
+            first, second = tree.query_pairs(chord, output_type="ndarray").T
+            close = Pairs(first, second, np.zeros(len(first), np.int8), np.ones(len(first)))
+            pairs = Pairs.join([pairs, close[~store.find(first, second)[0]]])
+        values = pair_products(vectors, pairs.first, vectors, pairs.second)
+        return cls(store, vectors, pairs, values, 1 - chord**2 / 2)
+
+    def thresholds(self) -> Array:
+        """Cut where as many pairs lie above as the labels put there."""
+        ranked = np.concatenate([[1.0], np.sort(self.values)[::-1], [self.floor]])
+        n_above = np.cumsum(self.store.counts[::-1])[::-1][1:]
+        cuts = (ranked[n_above] + ranked[n_above + 1]) / 2
+        if n_above[0] == n_above[-1]:
+            # With no pair between a and b, they part as far as they can.
+            cuts = np.linspace(ranked[n_above[0] + 1], ranked[n_above[0]], len(cuts))
+        return np.sort(np.clip(cuts, self.floor, 1))
+
+    def measure(self, thresholds: Array, C: float | None) -> Measures:
+        store, vectors, pairs = self.store, self.vectors, self.pairs
+        lower, upper = (ends[pairs.codes] for ends in Thresholds.fixed(thresholds).edges(0.0))
+        excess = np.abs(self.values - np.clip(self.values, lower, upper))
+        excess[excess < 1e-14] = 0
+        first, second = store.listed()
+        listed_values = pair_products(vectors, first, vectors, second)
+        signs = np.append(store.scale.signs, 0)[store.codes]
+        objective = 2 * (signs * store.listed_weights) @ listed_values
+        if store.rest == LOW:
+            everything = np.square(vectors.sum(axis=0)).sum() - len(vectors)
+            objective -= everything - 2 * listed_values.sum()
+        objective += thresholds[-1] - thresholds[0] - 2 * (C or 0) * pairs.weights @ excess
+        violation = float(excess.max(initial=0))
+        return Measures(float(objective), violation, violation if C is None else 0.0)
+
+
+def solve_map(
+    store: LabelStore, rank: int, C: float | None, budget: Budget, rng: np.random.Generator
+) -> tuple[Thresholds, Solution, Measures]:
+    fit = MapFit(store, budget, rng)
+    layout = fit.layout(min(rank, store.n_objects) - 1)
+    points = layout.points - layout.points.mean(axis=0)
+    scale = cap_scale(points)
+    points = scale * points @ principal_axes(points, centred=False)
+    vectors = unit_rows(np.column_stack([np.ones(len(points)), points]))
+    lifted = LiftedMap.of(fit.store, vectors, scale)
+    thresholds = lifted.thresholds()
+    solution = Solution(vectors, 0.0, layout.n_iter, is_stationary=layout.converged)
+    return Thresholds.fixed(thresholds), solution, lifted.measure(thresholds, C)

@@ -1,0 +1,1 @@
+"""Solvers of the program. Each has `solve(problem, budget, start) -> Solution`."""

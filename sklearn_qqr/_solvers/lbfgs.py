@@ -1,0 +1,77 @@
+"""Limited-memory BFGS on arrays of any shape and precision.
+
+SciPy's works in double precision and spends more time on its own bookkeeping than these
+objectives take.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+
+Objective = Callable[[Array], tuple[float, Array]]
+Watch = Callable[[int, float], None]
+MEMORY = 8
+PATIENCE = 10
+
+
+@dataclass(frozen=True)
+class Minimum:
+    point: Array
+    value: float
+    n_iter: int
+    converged: bool
+
+
+def _direction(gradient: Array, history: deque[tuple[Array, Array, float]]) -> Array:
+    direction, shares = -gradient, []
+    for move, change, curvature in reversed(history):
+        shares.append(float(np.vdot(move, direction)) / curvature)
+        direction -= shares[-1] * change
+    _, change, curvature = history[-1]
+    direction *= curvature / float(np.vdot(change, change))
+    for (move, change, curvature), share in zip(history, reversed(shares), strict=True):
+        direction += (share - float(np.vdot(change, direction)) / curvature) * move
+    return direction
+
+
+def minimise(
+    objective: Objective,
+    point: Array,
+    max_iter: int,
+    tol: float,
+    first_move: float = 1.0,
+    watch: Watch | None = None,
+) -> Minimum:
+    """Stop when the value falls by less than `tol` a step, averaged over the last few."""
+    value, gradient = objective(point)
+    history: deque[tuple[Array, Array, float]] = deque(maxlen=MEMORY)
+    values = deque([value], maxlen=PATIENCE + 1)
+    for n_iter in range(1, max_iter + 1):
+        norm = float(np.linalg.norm(gradient))
+        if norm == 0:
+            return Minimum(point, value, n_iter, True)
+        move = _direction(gradient, history) if history else gradient * (-first_move / norm)
+        for _ in range(25):
+            new_value, new_gradient = objective(point + move)
+            if new_value <= value + 1e-4 * min(float(np.vdot(gradient, move)), 0.0):
+                break
+            move *= 0.3
+        else:
+            return Minimum(point, value, n_iter, True)  # no descent is left above rounding
+        change = new_gradient - gradient
+        curvature = float(np.vdot(move, change))
+        if curvature > 1e-6 * float(np.linalg.norm(move) * np.linalg.norm(change)) > 1e-30:
+            history.append((move, change, curvature))
+        elif history:
+            history.popleft()
+        point, value, gradient = point + move, new_value, new_gradient
+        values.append(value)
+        if len(values) > PATIENCE and values[0] - value <= PATIENCE * tol:
+            return Minimum(point, value, n_iter, True)
+        if watch is not None:
+            watch(n_iter, value)
+    return Minimum(point, value, max_iter, False)
