@@ -15,7 +15,7 @@ from ._thresholds import Thresholds
 from ._typing import Array
 
 # A unit of violation must cost more than the reward of the pairs that gain from it.
-STIFFNESS = 100.0
+STIFFNESS = 1e4
 MAX_STEPS = 500
 MAX_STARTS = 8
 PLACING = Likelihood(6, false_links=1e-3)

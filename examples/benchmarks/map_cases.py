@@ -56,9 +56,11 @@ def adjacency(n_objects, pairs):
 
 
 def with_false_links(n_objects, pairs, seed):
-    others = np.argwhere(np.triu(~adjacency(n_objects, pairs), 1))
-    n_false = round(FALSE_SHARE * len(pairs))
-    return np.vstack([pairs, np.random.default_rng(seed).choice(others, n_false, replace=False)])
+    drawn = np.random.default_rng(seed).integers(n_objects, size=(len(pairs), 2))
+    taken = {*map(frozenset, pairs.tolist())}
+    fresh = [pair for pair in dict.fromkeys(map(frozenset, drawn.tolist())) if len(pair) == 2]
+    false = [sorted(pair) for pair in fresh if pair not in taken]
+    return np.vstack([pairs, false[: round(FALSE_SHARE * len(pairs))]])
 
 
 def average_precision(points, pairs):

@@ -10,8 +10,10 @@ from sklearn.utils import check_array, check_X_y
 
 # ITML, MMC and LMNN need many minutes a fit on 1,024 pixels.
 MAX_PEER_FEATURES = 100
-# At its default of 10,000 projections a step, one MMC fit can take minutes.
-MMC_LIMITS = {"max_proj": 200, "max_iter": 50, "random_state": 0}
+# At their default limits, one fit of MMC or ITML can take minutes.
+MMC_LIMITS = {"max_proj": 2000, "max_iter": 20, "random_state": 0}
+ITML_LIMITS = {"max_iter": 100, "random_state": 0}
+MAX_ITML_CONSTRAINTS = 500
 
 
 def _with_current_argument_names(check):
@@ -58,6 +60,15 @@ def _from_pairs(make_learner, make_front=_narrowing):
     return fit
 
 
+class _SupervisedITML(metric_learn.ITML_Supervised):
+    def __init__(self):
+        super().__init__(**ITML_LIMITS)
+
+    def fit(self, X, y):
+        self.n_constraints = min(20 * len(set(y)) ** 2, MAX_ITML_CONSTRAINTS)
+        return super().fit(X, y)
+
+
 def _euclidean(*_):
     return np.asarray
 
@@ -67,16 +78,14 @@ CLASS_PEERS = {
     "NCA": _from_classes(lambda: NeighborhoodComponentsAnalysis(random_state=0)),
     "LDA": _from_classes(LinearDiscriminantAnalysis),
     "LMNN": _from_classes(lambda: metric_learn.LMNN(n_neighbors=3, random_state=0)),
-    "ITML": _from_classes(lambda: metric_learn.ITML_Supervised(random_state=0)),
+    "ITML": _from_classes(_SupervisedITML),
     "MMC": _from_classes(lambda: metric_learn.MMC_Supervised(**MMC_LIMITS)),
-    "kITML": _from_classes(
-        lambda: metric_learn.ITML_Supervised(random_state=0), _kernel_components
-    ),
+    "kITML": _from_classes(_SupervisedITML, _kernel_components),
 }
 
 PAIR_PEERS = {
     "Euclid": _euclidean,
-    "ITML": _from_pairs(lambda: metric_learn.ITML(random_state=0)),
+    "ITML": _from_pairs(lambda: metric_learn.ITML(**ITML_LIMITS)),
     "MMC": _from_pairs(lambda: metric_learn.MMC(**MMC_LIMITS)),
-    "kITML": _from_pairs(lambda: metric_learn.ITML(random_state=0), _kernel_components),
+    "kITML": _from_pairs(lambda: metric_learn.ITML(**ITML_LIMITS), _kernel_components),
 }

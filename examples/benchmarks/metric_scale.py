@@ -3,8 +3,10 @@
 import numpy as np
 from benchmark_data import print_table
 from measuring import in_fresh_process, timed
+from scipy.stats import ortho_group
 from sklearn.datasets import make_classification
 from sklearn.neighbors import KNeighborsClassifier, NeighborhoodComponentsAnalysis
+from sklearn.preprocessing import scale
 
 from sklearn_qqr import QQREmbedding
 
@@ -17,8 +19,10 @@ def make_rows(n_rows):
     )
 
 
-def time_and_error(learner):
+def time_and_error(learner, rotated):
+    """Once rotated, no column is pure noise, so weighting columns is not enough."""
     X, y = make_rows(10_000 + N_TEST_ROWS)
+    X = scale(X @ ortho_group.rvs(64, random_state=0) if rotated else X)
     train, test = slice(N_TEST_ROWS, None), slice(N_TEST_ROWS)
     seconds, _ = timed(learner.fit, X[train], y[train])
     neighbours = KNeighborsClassifier(3).fit(learner.transform(X[train]), y[train])
@@ -54,7 +58,10 @@ if __name__ == "__main__":
     print_table("Growth, 64 features", ["rows", "labels", "fit s", "transform s", "peak GB"], rows)
 
     rows = []
-    for name, learner in {"QQR": QQREmbedding(), "NCA": NeighborhoodComponentsAnalysis()}.items():
-        (seconds, error), peak_gb = in_fresh_process(time_and_error, learner)
-        rows.append([name, f"{seconds:.1f}", f"{error:.3f}", f"{peak_gb:.2f}"])
-    print_table("10,000 rows x 64 features", ["learner", "fit s", "3-NN error", "peak GB"], rows)
+    learners = {"QQR": QQREmbedding(), "NCA": NeighborhoodComponentsAnalysis()}
+    for data, rotated in {"as generated": False, "rotated": True}.items():
+        for name, learner in learners.items():
+            (seconds, error), peak_gb = in_fresh_process(time_and_error, learner, rotated)
+            rows.append([data, name, f"{seconds:.1f}", f"{error:.3f}", f"{peak_gb:.2f}"])
+    header = ["data", "learner", "fit s", "3-NN error", "peak GB"]
+    print_table("10,000 rows x 64 features", header, rows)

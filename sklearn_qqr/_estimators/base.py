@@ -1,6 +1,7 @@
 """The fit and the pair methods that the two estimators share."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Literal, TypeVar
 
@@ -22,7 +23,7 @@ from .._placement import place
 from .._problem import unit_rows
 from .._typing import Array, Precision
 from . import settings
-from .inputs import check_row_names, combine_labels, gather_labels
+from .inputs import check_object_weights, check_row_names, combine_labels, gather_labels
 
 Self = TypeVar("Self", bound="BaseQQR")
 _ARRAY_RULES: dict[str, Any] = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
@@ -249,7 +250,9 @@ class BaseQQR(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
             codes += values >= threshold - rounding
         return self._scale.labels[codes]
 
-    def score(self, X: Any, y: Any = None, *, pairs: Any = None) -> float:
+    def score(
+        self, X: Any, y: Any = None, *, pairs: Any = None, sample_weight: Any = None
+    ) -> float:
         """Return the concordance (AUC) of the similarity with the pair labels among X.
 
         It is the chance that of two pairs of different levels, the higher is the more similar:
@@ -263,6 +266,8 @@ class BaseQQR(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
             Classes or pair labels. With ``input="pair_labels"`` the default is X's own labels.
         pairs : PairLabels, optional
             More pair labels.
+        sample_weight : array-like of shape (n,), optional
+            A pair counts by the product of its objects' weights.
 
         Returns
         -------
@@ -278,6 +283,10 @@ class BaseQQR(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
             labelled = scoring_pairs(fitted)
         else:
             right, labelled = unit_rows(self.result_.factor), read_against(X, fitted)[1]
+        if sample_weight is not None:
+            weights = check_object_weights(sample_weight, len(left))
+            products = weights[labelled.first] * (weights[labelled.second] if right is left else 1)
+            labelled = replace(labelled, weights=labelled.weights * products)[products > 0]
         if len(np.unique(labelled.codes)) < 2:
             raise ValueError(
                 "score compares pairs of two levels, but these objects have labels of only one. "

@@ -3,10 +3,13 @@
 from functools import reduce
 from typing import Any
 
+import numpy as np
+
 from .._labels.frames import counts_from_zero, is_frame
 from .._labels.names import name_key
 from .._labels.pair_labels import PairLabels, store_of
 from .._labels.store import LabelStore
+from .._typing import Array
 
 
 def gather_labels(
@@ -61,3 +64,10 @@ def check_row_names(X: Any, store: LabelStore) -> None:
             f"Row {at} of X is {X.index[at]!r}, but object {at} of the labels is "
             f"{store.names[at]!r}. Put them in one order: build the labels with names=X.index."
         )
+
+
+def check_object_weights(sample_weight: Any, n_objects: int) -> Array:
+    weights = np.asarray(sample_weight, float)
+    if weights.shape != (n_objects,) or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError(f"sample_weight must hold {n_objects} finite numbers, each 0 or more.")
+    return weights

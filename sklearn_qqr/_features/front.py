@@ -127,14 +127,16 @@ class Rescaling:
     """The front for very wide data, which keeps sparse rows sparse."""
 
     scale: float
+    mean: Array | None
 
     @classmethod
     def fit(cls, X: Any) -> "Rescaling":
-        if sparse.issparse(X):
+        mean = None if sparse.issparse(X) else X.mean(axis=0)
+        if mean is None:
             variance = X.multiply(X).sum() / X.shape[0] - np.square(X.mean(axis=0)).sum()
         else:
             variance = X.var(axis=0).sum()
-        return cls(float(variance) ** -0.5 if variance > 0 else 1.0)
+        return cls(float(variance) ** -0.5 if variance > 0 else 1.0, mean)
 
     def __call__(self, X: Any) -> Any:
-        return X.astype(float) * self.scale
+        return (X.astype(float) if self.mean is None else dense(X) - self.mean) * self.scale

@@ -26,6 +26,11 @@ def kernel_outputs(
     return out
 
 
+def _finish(outputs: Array) -> Array:
+    # An unbounded kernel gives outputs whose squares overflow, far from the training data.
+    return unit_vectors(np.clip(outputs, -1e150, 1e150, out=outputs))
+
+
 @dataclass(frozen=True, eq=False)
 class FeatureModel:
     kernel: LandmarkKernel
@@ -33,4 +38,4 @@ class FeatureModel:
 
     def vectors(self, X: Any) -> Array:
         out = np.empty((X.shape[0], self.coefficients.shape[1] + 1))
-        return kernel_outputs(self.kernel, self.coefficients, X, out, unit_vectors)
+        return kernel_outputs(self.kernel, self.coefficients, X, out, _finish)

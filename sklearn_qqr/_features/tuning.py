@@ -7,7 +7,7 @@ from .._concordance import concordance, pair_products
 from .._labels.sampling import Pairs
 from .._typing import Array
 from .front import Front
-from .kernels import DECAY, AdaptiveKernel, nystroem_basis
+from .kernels import AdaptiveKernel, nystroem_basis
 from .objective import PairLoss, Program, fit_map, unit_vectors, unsupervised_map
 from .supervision import Supervision
 
@@ -35,7 +35,7 @@ def _quick_map(features: Array, pairs: Pairs, program: Program, pull: float) -> 
 def _sensitivities(kernel: AdaptiveKernel, points: Array, coefficients: Array) -> Array:
     """Return the summed outer product of the slopes of the main learned outputs."""
     distances = kernel.distances(points)
-    values = np.exp(-DECAY * distances)
+    values = kernel.at(points)
     outputs = values @ coefficients
     axes = np.linalg.eigh(np.atleast_2d(np.cov(outputs.T)))[1][:, -N_WEIGHTING_AXES:]
     # The kernel has a cusp at each landmark, where it has no slope.

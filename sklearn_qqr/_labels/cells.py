@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
@@ -162,6 +163,15 @@ class Scale:
         """Return which cells are labels or blanks."""
         vocabulary = self._vocabulary()
         return read_each(cells, lambda cell: meaning(cell) in vocabulary, bool)
+
+    def resembles(self, cell: Any) -> bool:
+        """Return whether a cell is a label, or looks like a mistyped one."""
+        value, vocabulary = meaning(cell), self._vocabulary()
+        if not isinstance(value, str) or value in vocabulary:
+            return True
+        words = [word for word, code in vocabulary.items() if isinstance(word, str) and code >= 0]
+        typo_sized = [word for word in words if abs(len(word) - len(value)) <= 1]
+        return bool(get_close_matches(value, typo_sized, cutoff=0.75))
 
     def read(
         self, cells: Array, describe: Callable[[int], str], zero_is_moderate: bool = False

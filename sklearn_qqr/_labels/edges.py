@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import check_choice
 from .._typing import Array
 from .cells import LOW, UNKNOWN, Scale, as_cells, blanks, read_each, read_scores
 from .names import Names, check_names, describe_pair, find_names, name_key, tidy_name
@@ -153,8 +154,7 @@ def store_pairs(
     on_conflict: str = "error",
 ) -> LabelStore:
     """Return `blank` with the pairs listed in it, each once."""
-    if on_conflict not in CONFLICT_RULES:
-        raise ValueError(f"on_conflict must be one of {CONFLICT_RULES}; got {on_conflict!r}.")
+    check_choice("on_conflict", on_conflict, CONFLICT_RULES)
     known, with_itself = codes != UNKNOWN, indices[:, 0] == indices[:, 1]
     if (known & with_itself).any():
         index = indices[known & with_itself][0, 0]

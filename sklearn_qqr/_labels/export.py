@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import check_choice
 from .._optional import import_extra
 from .._typing import Array
 from .names import Names
@@ -11,8 +12,7 @@ from .store import LabelStore
 
 
 def check_form(form: str) -> str:
-    if form not in ("square", "long"):
-        raise ValueError(f"form must be 'square' or 'long'; got {form!r}.")
+    check_choice("form", form, ("square", "long"))
     return form
 
 

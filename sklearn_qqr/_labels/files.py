@@ -62,14 +62,15 @@ def _detect_encoding(content: bytes) -> str:
     for mark, encoding in _MARKED_ENCODINGS:
         if content.startswith(mark):
             return encoding
-    if b"\0" in content:
+    if 8 * content.count(0) > len(content):
         return "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
         # Western text has an accent here and there; other scripts give whole words of them.
         western = not re.search(rb"[\xc0-\xff][\x80-\xff]{2}", content)
-        return "cp1252" if western else "utf-8"
+        damaged_utf8 = not content.decode("utf-8", "ignore").isascii()
+        return "cp1252" if western and not damaged_utf8 else "utf-8"
     return "utf-8"
 
 

@@ -46,9 +46,8 @@ def all_pairs(store: LabelStore) -> Pairs:
     return Pairs.join([listed_pairs(store), _unlisted(store, first, second)])
 
 
-def with_classes_listed(store: LabelStore) -> LabelStore:
-    if store.classes is None:
-        return store
+def all_listed(store: LabelStore) -> LabelStore:
+    """Return the same labels with every labelled pair listed, and no other."""
     pairs = all_pairs(store)
     keys = pair_keys(pairs.first, pairs.second, store.n_objects)
     order = np.argsort(keys)

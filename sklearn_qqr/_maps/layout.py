@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._labels.cells import LOW, UNKNOWN
-from .._labels.sampling import Pairs, sample_pairs, with_classes_listed
+from .._labels.sampling import Pairs, all_listed, sample_pairs
 from .._labels.store import LabelStore
 from .._solvers.budget import Budget
 from .._solvers.lbfgs import Minimum, Objective, minimise
@@ -39,7 +39,8 @@ class MapFit:
     """`links` are the pairs above the lowest level."""
 
     def __init__(self, store: LabelStore, budget: Budget, rng: np.random.Generator) -> None:
-        self.store, self.budget, self.rng = with_classes_listed(store), budget, rng
+        self.store = store if store.classes is None else all_listed(store)
+        self.budget, self.rng = budget, rng
         n = store.n_objects
         most = max(MAX_LINKS_PER_OBJECT * n, MIN_LINKS)
         listed = sample_pairs(replace(self.store, rest=UNKNOWN), 0, most, rng)

@@ -16,6 +16,7 @@ from .budget import Budget
 from .cone import ConeProjector
 
 MAX_ITER = 10_000
+AVERAGED_CHECKS = 8
 RELAXATION = 1.7
 CHECK_EVERY = 10
 FIRST_PENALTY = 20.0
@@ -23,7 +24,7 @@ FIRST_PENALTY = 20.0
 SINGLE_PRECISION_TOL = 2e-5
 SINGLE_PRECISION_ITER = 1500
 MAX_POLISHED_OBJECTS = 120
-POLISH_ITER = 400
+POLISH_ITER = 2000
 
 
 class _Balancer:
@@ -56,6 +57,7 @@ class _Splitting:
                 self.state -= gram_of(start.dual_factor) / self.penalty
         self.push = (problem.gains / self.penalty).astype(dtype)
         self.boxed = np.empty_like(self.state)
+        self.mean_state, self.n_averaged = np.zeros_like(self.state), 0
         self._project()
 
     def _project(self) -> None:
@@ -93,9 +95,27 @@ class _Splitting:
         if 1e-6 < self.penalty * factor / self.first_penalty < 1e8:
             self.penalty *= factor
             self.push /= factor
-            self.state /= factor
-            add_gram(self.state, 1 - 1 / factor, self.factor)
+            for state in (self.state, self.mean_state):
+                state /= factor
+                add_gram(state, 1 - 1 / factor, self.factor)
             self._reflect()
+
+    def _residual(self) -> float:
+        apart = add_gram(self.boxed.copy(), -1.0, self.factor)
+        return _inner(apart, apart)
+
+    def average(self) -> None:
+        """Where the iterates circle the solution, jump to their mean."""
+        self.n_averaged += 1
+        self.mean_state += (self.state - self.mean_state) / self.n_averaged
+        if self.n_averaged < AVERAGED_CHECKS:
+            return
+        self.n_averaged, residual, basis = 0, self._residual(), self.cone.basis
+        self.state, self.mean_state = self.mean_state, self.state
+        self._project()
+        if self._residual() > residual:
+            self.state, self.mean_state, self.cone.basis = self.mean_state, self.state, basis
+            self._project()
 
     def solution(self, n_iter: int) -> Solution:
         positive, negative = self.cone.split(self.state)
@@ -162,11 +182,15 @@ def _solve_to_tolerance(problem: Problem, budget: Budget, start: Solution | None
         shortfall = measures.shortfall(budget.tol)
         if shortfall < least:
             best, least = (run.factor, run.box.step), shortfall
-        if shortfall <= 1 or problem.is_refuted_by(multiplier):
+        # Violations within the tolerance can lift the objective as far as a loose bound, so it must
+        # also agree with the Lagrangian, which is the better estimate of the optimum.
+        agrees = replace(measures, bound=lagrangian).gap <= 0.7 * GAP_PER_TOL * budget.tol
+        if (shortfall <= 1 and agrees) or problem.is_refuted_by(multiplier):
             solution = run.solution(n_iter)
             if _is_final(problem, solution, budget.tol):
                 return solution
         run.rebalance(measures, lagrangian)
+        run.average()
         if single and n_iter >= SINGLE_PRECISION_ITER:
             single, run = False, _Splitting(problem, run.solution(n_iter), np.float64)
     last = run.solution(n_iter)

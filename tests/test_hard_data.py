@@ -1,0 +1,197 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.spatial.distance import pdist, squareform
+
+from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel, quantify
+from sklearn_qqr.analysis import permutation_test
+from sklearn_qqr.datasets import make_planted
+
+
+def blobs(seed, n_features=4):
+    y = np.arange(36) % 3
+    rng = np.random.default_rng(seed)
+    return rng.normal(size=(36, n_features)) + 6 * y[:, None] * rng.choice([-1, 1], n_features), y
+
+
+def assert_valid_kernel(qqr, X):
+    values = qqr.pairwise(X)
+    np.testing.assert_allclose(values.diagonal(), 1)
+    assert np.linalg.eigvalsh(values)[0] > -1e-9
+    assert np.isfinite(qqr.transform(X)).all()
+
+
+FEATURES = {
+    "duplicate rows": lambda X: np.tile(X[:6], (6, 1)),
+    "one feature": lambda X: X[:, :1],
+    "constant columns": lambda X: np.hstack([X, np.zeros((36, 1)), np.full((36, 1), 0.1)]),
+    "repeated columns": lambda X: np.tile(X, 3),
+    "wide": lambda X: np.tile(X, 100) + np.random.default_rng(0).normal(size=(36, 400)),
+    "very wide": lambda X: np.tile(X, 600),
+    "very wide and sparse": lambda X: sparse.hstack([sparse.csr_array(X), sparse.eye(36, 10**5)]),
+    "tiny": lambda X: 1e-8 * X,
+    "huge": lambda X: 1e8 * X,
+    "mixed scales": lambda X: X * [1e-8, 1e-2, 1e3, 1e8],
+    "large offset": lambda X: X + 1e8,
+    "wide with a large offset": lambda X: np.tile(X, 600) + 1e9,
+    "integers": lambda X: np.round(X).astype(np.int8),
+}
+
+
+@pytest.mark.parametrize("n_components", [None, 2])
+@pytest.mark.parametrize("kind", FEATURES)
+def test_odd_features_still_separate_the_classes(kind, n_components):
+    X, y = blobs(len(kind))
+    X = FEATURES[kind](X)
+    if isinstance(X, np.ndarray):
+        X.flags.writeable = False
+    qqr = QQREmbedding(n_components).fit(X, y)
+    assert_valid_kernel(qqr, X)
+    assert qqr.score(X, y) > 0.95
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "linear"])
+@pytest.mark.parametrize("factor", [1e-8, 1e8])
+def test_scale_changes_nothing(kernel, factor):
+    X, y = blobs(0)
+    plain, scaled = (QQRKernel(kernel=kernel).fit_transform(X * f, y) for f in (1, factor))
+    np.testing.assert_allclose(scaled, plain, atol=0.02)
+
+
+LABELS = {
+    "a class of one": {"y": [3, *np.arange(1, 36) % 3]},
+    "all classes of one": {"y": np.arange(36)},
+    "one pair": {"must_link": [(0, 3)]},
+    "only must-links": {"must_link": [(i, i + 3) for i in range(30)]},
+    "only cannot-links": {"cannot_link": [(i, i + 1) for i in range(30)]},
+    "a chain to a cannot-link": {"must_link": [(0, 3), (3, 6)], "cannot_link": [(0, 6)]},
+}
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("n_components", [None, 2])
+@pytest.mark.parametrize("kind", LABELS)
+def test_odd_labels_keep_the_structure(kind, n_components, seed):
+    X, y = blobs(seed)
+    qqr = QQREmbedding(n_components).fit(X, **LABELS[kind])
+    assert_valid_kernel(qqr, X)
+    assert qqr.score(X, y) > 0.6
+
+
+@pytest.mark.parametrize("n_components", [None, 2])
+def test_one_class_makes_everything_alike(n_components):
+    X = blobs(0)[0]
+    qqr = QQREmbedding(n_components).fit(X, np.zeros(36))
+    assert_valid_kernel(qqr, X)
+    assert qqr.pairwise(X).min() > 0.8
+
+
+@pytest.mark.parametrize("n_components", [None, 2])
+@pytest.mark.parametrize("n_distinct", [1, 2, 9])
+def test_equal_rows_with_opposing_labels(n_distinct, n_components):
+    X = blobs(0)[0][np.arange(36) % n_distinct]
+    qqr = QQREmbedding(n_components).fit(X, np.arange(36) // 18)
+    assert_valid_kernel(qqr, X)
+    assert qqr.pairwise(X)[0, 18] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("kernel", ["rbf", "linear", "laplacian"])
+def test_far_points(kernel):
+    X, y = blobs(0)
+    assert_valid_kernel(QQREmbedding(kernel=kernel).fit(X, y), X * np.logspace(0, 200, 36)[:, None])
+
+
+def test_precomputed_kernels():
+    X, y = blobs(0)
+    qqr, distances = QQRKernel(kernel="precomputed"), squareform(pdist(X))
+    indefinite = np.exp(-distances / 10) - 0.5 * np.eye(36)
+    assert np.linalg.eigvalsh(indefinite)[0] < -0.3
+    assert qqr.fit(indefinite, y).score(indefinite, y) > 0.95
+    with pytest.raises(ValueError, match="expecting 36 features"):
+        qqr.transform(indefinite[:, :30])
+    for matrix, message in [
+        (indefinite[:, :30], "must be square"),
+        (np.triu(indefinite), "not symmetric"),
+        (distances, "holds distances"),
+        (-np.eye(36), "no positive eigenvalue"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            qqr.fit(matrix, y)
+
+
+def test_components_above_the_data_rank_are_zero():
+    X, y = blobs(0, n_features=2)
+    coordinates = QQREmbedding(10, kernel="linear").fit_transform(X, y)
+    assert coordinates.shape == (36, 10)
+    assert not coordinates[:, 3:].any()
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"n_components": 0}, "n_components must be"),
+        ({"n_components": 37}, "above the rank"),
+        ({"n_components": 5, "rank": 3}, "above rank=3"),
+        ({"rank": 1}, "rank=1"),
+        ({"a": 0.9, "b": 0.1}, "a must not exceed b"),
+        ({"b": 2}, "b must not exceed R"),
+        ({"R": "min"}, "R "),
+        ({"C": -1}, "C must be"),
+        ({"kernel": "gauss"}, "kernel must be"),
+        ({"input": "labels"}, "input must be"),
+        ({"solver": "scs"}, "input='pair_labels'"),
+    ],
+)
+def test_bad_parameters(parameters, message):
+    with pytest.raises(ValueError, match=message):
+        QQREmbedding(**parameters).fit(*blobs(0))
+
+
+def test_bad_fit_arguments():
+    X, y = blobs(0)
+    for arguments, message in [
+        ((X,), "no labels"),
+        ((X, X[:, 0]), "continuous.*from_scores"),
+        ((np.where(X > 5, np.nan, X), y), "NaN"),
+        ((X, PairLabels.from_classes(y[:30])), "X has 36 rows, but y covers 30"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            QQREmbedding().fit(*arguments)
+
+
+HUGE = PairLabels.from_pairs(200_000, must_link=[(0, 1)], rest="low")
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        lambda: quantify(HUGE),
+        lambda: quantify(HUGE, a=0.2, b=0.8, R="min"),
+        lambda: quantify(HUGE, a=0.2, b=0.8, rank=3),
+        lambda: quantify(HUGE[:300], solver="clarabel"),
+        lambda: quantify(HUGE[:300], solver="interior"),
+        lambda: quantify(PairLabels.from_classes(np.arange(200_000) % 2), rank=3),
+        lambda: permutation_test(HUGE),
+        lambda: make_planted(200_000),
+        lambda: HUGE.to_matrix(),
+        lambda: HUGE.to_frame("long"),
+    ],
+)
+def test_dense_paths_refuse_before_they_allocate(task):
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=r"needs about [\d,.]+ GB"):
+            task()
+        assert tracemalloc.get_traced_memory()[1] < 1e8
+    finally:
+        tracemalloc.stop()
+
+
+def test_the_limit_can_be_set(monkeypatch):
+    X, y = blobs(0)
+    kernel = QQRKernel().fit(X, y)
+    monkeypatch.setenv("SKLEARN_QQR_MAX_GB", "1e-6")
+    with pytest.raises(ValueError, match="36 x 36 similarity matrix.*fewer rows"):
+        kernel.transform(X)

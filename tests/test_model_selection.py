@@ -1,0 +1,78 @@
+import dask.array as da
+import joblib
+import numpy as np
+import pytest
+import sklearn
+from dask.distributed import Client, LocalCluster
+from numpy.testing import assert_allclose
+from sklearn.datasets import make_classification
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+
+from sklearn_qqr import PairLabels, QQREmbedding
+from sklearn_qqr._estimators import settings
+from sklearn_qqr.datasets import make_planted
+
+X, CLASSES = make_classification(60, 5, n_informative=3, n_classes=3, random_state=0)
+PAIRS = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(60, 1)))[:400]
+LABELS = PairLabels.from_edges(PAIRS, CLASSES[PAIRS[:, 0]] == CLASSES[PAIRS[:, 1]])
+FOLDS = KFold(2, shuffle=True, random_state=0)
+GRID = {"a": [0.05, 0.4], "b": [0.5, 0.95]}
+
+
+def pipeline():
+    return Pipeline([("scale", StandardScaler()), ("qqr", QQREmbedding())])
+
+
+@pytest.mark.parametrize("y", [CLASSES, LABELS], ids=["classes", "pairs"])
+@pytest.mark.parametrize(("model", "prefix"), [(QQREmbedding(), ""), (pipeline(), "qqr__")])
+def test_scores_differ_across_the_grid(model, prefix, y):
+    grid = {prefix + name: values for name, values in GRID.items()}
+    search = GridSearchCV(model, grid, cv=FOLDS, n_jobs=2, error_score="raise").fit(X, y)
+    scores = search.cv_results_["mean_test_score"]
+    assert len(set(scores)) == 4
+    assert scores.min() > 0.55
+
+
+@pytest.mark.parametrize("how", ["as y", "as a parameter", "routed as y", "routed"])
+def test_no_held_out_pair_reaches_the_fit(monkeypatch, how):
+    seen, fit_features = [], settings.fit_features
+
+    def spy(qqr, rows, store, rank):
+        seen.append((len(rows), store.code_matrix()))
+        return fit_features(qqr, rows, store, rank)
+
+    monkeypatch.setattr(settings, "fit_features", spy)
+    search = GridSearchCV(pipeline(), {}, cv=FOLDS, refit=False, error_score="raise")
+    with sklearn.config_context(enable_metadata_routing="routed" in how):
+        if "as y" in how:
+            search.fit(X, LABELS)
+        elif how == "routed":
+            search.set_params(estimator=QQREmbedding()).fit(X, pairs=LABELS)
+        else:
+            search.set_params(scoring=lambda *_: 0.0).fit(X, qqr__pairs=LABELS)
+    codes = np.nan_to_num(LABELS.to_matrix() + 1, nan=-1)
+    for (train, _), (n_rows, fitted) in zip(FOLDS.split(X), seen, strict=True):
+        assert n_rows == len(train)
+        np.testing.assert_array_equal(fitted, codes[np.ix_(train, train)])
+
+
+def test_a_label_matrix_is_cross_validated_by_placing_held_out_objects():
+    matrix = make_planted(40, 3, random_state=0).labels.to_matrix()
+    scores = cross_val_score(QQREmbedding(input="pair_labels"), matrix, cv=2, error_score="raise")
+    assert scores.min() > 0.95
+
+
+def test_dask_gives_the_local_results():
+    search = GridSearchCV(QQREmbedding(4), GRID, cv=FOLDS, error_score="raise")
+    local = sklearn.clone(search).fit(X, LABELS)
+    workers = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", **workers) as cluster, Client(cluster):
+        with joblib.parallel_config(backend="dask"):
+            search.set_params(n_jobs=2).fit(X, LABELS)
+        rows = da.from_array(X, chunks=(25, -1))
+        options = {"chunks": (rows.chunks[0], 4), "meta": np.empty((0, 0))}
+        embedded = rows.map_blocks(search.best_estimator_.transform, **options).compute()
+    assert_allclose(search.cv_results_["mean_test_score"], local.cv_results_["mean_test_score"])
+    assert_allclose(embedded, local.transform(X), atol=1e-7)
