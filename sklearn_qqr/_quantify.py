@@ -3,27 +3,27 @@
 import time
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ._axes import principal_axes
 from ._checks import check_choice, check_count, check_positive, check_price, make_generator
+from ._dense import MAX_RESCUED_OBJECTS, solve_dense, solve_with_rescue
 from ._feasibility import smallest_range
-from ._labels.pair_labels import store_of, wrap
+from ._labels.pair_labels import store_of
 from ._labels.store import LabelStore
 from ._maps.solve import solve_map
-from ._problem import GAP_PER_TOL, Measures, Problem, Solution, gram_of, unit_rows
+from ._outcome import RANK_SOLVERS, Outcome
+from ._problem import GAP_PER_TOL, Problem, Solution, unit_rows
 from ._result import QQRResult
-from ._solvers import convex, factored
+from ._solvers import convex
 from ._solvers.budget import Budget
 from ._threads import threads_for
 from ._thresholds import Thresholds, check_within_range, given_thresholds, learned_thresholds
 from ._typing import Array
 
-RANK_SOLVERS = ("factored", "map")
 SOLVER_NAMES = ("auto", *convex.SOLVERS, *RANK_SOLVERS)
 
 
@@ -117,6 +117,7 @@ def quantify(
     store.require_labels()
     given = given_thresholds(store.scale.size, a, b, a_plus_b, thresholds)
     all_learned = given is None and (a, b, a_plus_b) == (None, None, None)
+    unconstrained = solver == "auto" and max_iter is None and time_limit is None
     solver = _choose_solver(solver, store, rank, all_learned)
     if solver != "map":
         convex.require_solver_memory(store, solver)
@@ -131,7 +132,7 @@ def quantify(
             rule, solution, measures = solve_map(
                 store, rank, C, budget, make_generator(random_state)
             )
-            outcome = _Outcome(rule, solution, measures)
+            outcome = Outcome(rule, solution, measures)
         else:
             if given is None:
                 rule = learned_thresholds(store.scale.size, a, b, a_plus_b, R)
@@ -139,7 +140,11 @@ def quantify(
                 check_within_range("b", given[-1], R)
                 rule = Thresholds.fixed(given / R)
             start = _start_from(warm_start, store, rule)
-            outcome = _solve(store, Problem.of(store, rule, C), R, solver, rank, budget, start)
+            problem = Problem.of(store, rule, C)
+            if unconstrained and solver == "splitting" and store.n_objects <= MAX_RESCUED_OBJECTS:
+                solver, outcome = solve_with_rescue(store, problem, R, budget, start)
+            else:
+                outcome = solve_dense(store, problem, R, solver, rank, budget, start)
     result = outcome.result(store, R, C, solver, tol)
     if given is not None:
         result = replace(result, thresholds=given)
@@ -189,7 +194,10 @@ def _smallest_feasible(
             ConvergenceWarning,
             stacklevel=3,
         )
-    return smallest.feasible
+    if solver != "splitting":
+        return smallest.feasible
+    # A first-order method needs some room: at the very edge its multipliers grow without end.
+    return max(smallest.feasible, smallest.infeasible_below * (1 + 0.8 * GAP_PER_TOL * budget.tol))
 
 
 def _start_from(earlier: QQRResult | None, store: LabelStore, rule: Thresholds) -> Solution | None:
@@ -203,95 +211,3 @@ def _start_from(earlier: QQRResult | None, store: LabelStore, rule: Thresholds) 
     same_levels = len(earlier.thresholds) == len(rule.start)
     step = rule.step_nearest(earlier.thresholds / earlier.R) if same_levels else 0.0
     return Solution(unit_rows(earlier.factor), step, 0, earlier._dual_factor, earlier._penalty)
-
-
-def _solve(
-    store: LabelStore,
-    problem: Problem,
-    R: float,
-    solver: str,
-    rank: int | None,
-    budget: Budget,
-    start: Solution | None,
-) -> "_Outcome":
-    if rank is None:
-        solution = convex.SOLVERS[solver](problem, budget, start)
-    else:
-        solution = factored.solve(problem, budget, start, rank)
-    solution = replace(solution, factor=_compact(solution.factor))
-    outcome = _Outcome(problem.thresholds, solution, problem.judge(solution))
-    if not problem.may_be_infeasible:
-        return outcome
-
-    dual_factor = solution.dual_factor
-    refuted = dual_factor is not None and problem.is_refuted_by(gram_of(dual_factor))
-    # On a small problem it is cheap to settle even a violation within the tolerance.
-    checker = convex.default_solver(problem.n_objects)
-    doubtful = outcome.measures.violation > (1e-7 if checker == "interior" else budget.tol)
-    stopped = budget.is_spent(solution.n_iter, np.iinfo(int).max)
-    if refuted or (doubtful and not stopped):
-        given = problem.thresholds.start * R
-        unhurried = replace(budget, max_iter=None)
-        smallest = smallest_range(problem.codes, given, convex.SOLVERS[checker], unhurried)
-        if refuted or smallest.infeasible_below > R * (1 + 1e-10):
-            raise smallest.error(given, R, store.names)
-    return outcome
-
-
-def _compact(factor: Array) -> Array:
-    """Return the factor on its principal axes, without those too short to change an entry."""
-    factor = factor @ principal_axes(factor, centred=False)
-    tail = np.cumsum(factor[:, ::-1] ** 2, axis=1)[:, ::-1].max(axis=0)
-    return unit_rows(factor[:, tail > 2e-8])
-
-
-@dataclass(frozen=True)
-class _Outcome:
-    """A solution at R = 1, and what was measured on it."""
-
-    rule: Thresholds
-    solution: Solution
-    measures: Measures
-
-    def result(
-        self, store: LabelStore, R: float, C: float | None, solver: str, tol: float
-    ) -> QQRResult:
-        solution, measures = self.solution, self.measures
-        if solver in RANK_SOLVERS:
-            allowed = 0.0 if solver == "map" else tol
-            converged = solution.is_stationary and measures.hard_violation <= allowed
-        else:
-            converged = measures.shortfall(tol) <= 1
-        return QQRResult(
-            factor=np.sqrt(R) * solution.factor,
-            thresholds=R * self.rule.at(solution.step),
-            R=R,
-            C=C,
-            objective=R * measures.objective,
-            upper_bound=R * measures.bound,
-            max_violation=R * measures.violation,
-            converged=bool(converged),
-            n_iter=solution.n_iter,
-            solver=solver,
-            labels=wrap(store),
-            _threshold_rule=self.rule,
-            _dual_factor=solution.dual_factor,
-            _penalty=solution.penalty,
-        )
-
-    def complaint(self, solver: str, R: float, tol: float) -> str:
-        measures = self.measures
-        opening = (
-            f"QQR did not converge in {self.solution.n_iter} iterations of solver={solver!r}: the "
-            f"violation is {R * measures.hard_violation:.2g}"
-        )
-        if solver in RANK_SOLVERS:
-            return (
-                f"{opening}. If the labels cannot be met at this rank, raise rank or make them "
-                "soft with a finite C. Otherwise raise max_iter or time_limit."
-            )
-        return (
-            f"{opening} (allowed {R * tol:.2g}) and the relative gap to the bound is "
-            f"{measures.gap:.2g} (allowed {GAP_PER_TOL * tol:.2g}). Raise max_iter, time_limit or "
-            "tol, or go on from this result with warm_start."
-        )

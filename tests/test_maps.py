@@ -175,3 +175,9 @@ def test_unseen_images_are_placed_from_their_pixels(supervision):
     nearest = KNeighborsClassifier(3).fit(qqr.embedding_, y_seen)
     assert nearest.score(qqr.transform(X[1:700:2]), y[1:700:2]) > 0.9
     assert supervision == "classes" or precision(qqr.embedding_, graph | graph.T) > 0.7
+
+
+def test_classes_never_overrule_the_label_matrix():
+    matrix = np.array([[0, -1, np.nan], [-1, 0, np.nan], [np.nan, np.nan, 0]])
+    qqr = QQREmbedding(input="pair_labels").fit(matrix, ["x", "x", "y"])
+    assert qqr.result_.labels.counts == {"low": 3, "moderate": 0, "high": 0}

@@ -7,6 +7,8 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_qqr import InfeasibleError, PairLabels, quantify
+from sklearn_qqr._problem import Solution
+from sklearn_qqr._solvers import convex
 from sklearn_qqr.datasets import make_planted
 
 native = pytest.mark.parametrize("solver", ["interior", "splitting"])
@@ -213,3 +215,13 @@ def test_long_frame(drug):
 def test_bad_arguments(drug, options, message):
     with pytest.raises(ValueError, match=message):
         quantify(drug, **options)
+
+
+def test_auto_turns_to_the_interior_method_where_splitting_stalls(monkeypatch):
+    labels = make_planted(38, 3, random_state=0).labels
+    direct = quantify(labels)
+    stalled = Solution(np.ones((38, 1)), 0.0, 3000, np.zeros((38, 1)))
+    monkeypatch.setitem(convex.SOLVERS, "splitting", lambda *_: stalled)
+    rescued = quantify(labels)
+    assert (direct.solver, rescued.solver) == ("splitting", "interior")
+    assert rescued.objective == pytest.approx(direct.objective, rel=1e-4)

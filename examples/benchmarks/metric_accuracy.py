@@ -78,7 +78,8 @@ def compare(title, learners, sets, noisy, parallel):
     cells = [[name, *(f"{error:.3f}" for error in row)] for name, row in rows.items()]
     print_table(title + ", with noise columns" * noisy, ["data", *learners], cells)
     if np.isnan(errors).any():
-        print("Failed fits:", dict(zip(learners, np.isnan(errors).sum(axis=(0, 2)), strict=True)))
+        counts = zip(learners, np.isnan(errors).sum(axis=(0, 2)).tolist(), strict=True)
+        print("Failed fits:", {name: count for name, count in counts if count})
 
 
 def score_shuffled(data, seed):

@@ -142,7 +142,7 @@ def solve_largest():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cap", type=float, default=60, help="seconds allowed to one SCS run")
+    parser.add_argument("--cap", type=float, default=75, help="seconds allowed to one SCS run")
     cap = parser.parse_args().cap
     compare_paper()
     compare_large(cap)

@@ -23,7 +23,13 @@ from .._placement import place
 from .._problem import unit_rows
 from .._typing import Array, Precision
 from . import settings
-from .inputs import check_object_weights, check_row_names, combine_labels, gather_labels
+from .inputs import (
+    check_object_weights,
+    check_row_names,
+    combine_labels,
+    gather_labels,
+    labels_from_matrix,
+)
 
 Self = TypeVar("Self", bound="BaseQQR")
 _ARRAY_RULES: dict[str, Any] = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
@@ -110,7 +116,8 @@ class BaseQQR(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         X : array-like or sparse matrix of shape (n, n_features)
             The features. With ``input="pair_labels"``, a PairLabels or a label matrix.
         y : array-like of shape (n,) or PairLabels, optional
-            Classes, where NaN and None mean unlabelled; or pair labels.
+            Classes, where NaN and None mean unlabelled; or pair labels. With
+            ``input="pair_labels"``, classes label only the pairs that X leaves unknown.
         pairs : PairLabels, optional
             More pair labels.
         must_link, cannot_link : array-like of shape (n_pairs, 2), optional
@@ -126,11 +133,14 @@ class BaseQQR(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
             if not stale.startswith("_"):
                 delattr(self, stale)
         from_labels = self.input == "pair_labels"
-        own = [store_of(X)] if from_labels else []
-        checked = None if from_labels else validate_data(self, X, **_ARRAY_RULES)
-        n_objects = own[0].n_objects if checked is None else checked.shape[0]
-        others = gather_labels(n_objects, y, pairs, must_link, cannot_link, self.unlabeled)
-        store = combine_labels(own + others, "fit")
+        links = pairs, must_link, cannot_link
+        if from_labels:
+            checked, store = None, labels_from_matrix(X, y, *links, self.unlabeled)
+        else:
+            checked = validate_data(self, X, **_ARRAY_RULES)
+            sources = gather_labels(checked.shape[0], y, *links, self.unlabeled)
+            store = combine_labels(sources, "fit")
+        n_objects = store.n_objects
         settings.check_enough_objects(self, n_objects)
 
         self._model: FeatureModel | None = None

@@ -1,5 +1,6 @@
 """Gathering and checking what an estimator's methods are given."""
 
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -51,6 +52,20 @@ def combine_labels(stores: list[LabelStore], method: str) -> LabelStore:
     store = reduce(LabelStore.combine, stores)
     store.require_labels()
     return store
+
+
+def labels_from_matrix(
+    X: Any, y: Any, pairs: Any, must_link: Any, cannot_link: Any, unlabeled: Any
+) -> LabelStore:
+    """In a pipeline, classes are meant for a later step, so they never overrule X."""
+    own = store_of(X)
+    n = own.n_objects
+    others = gather_labels(n, y, pairs, must_link, cannot_link, unlabeled)
+    if y is not None and not isinstance(y, PairLabels):
+        classes = others.pop(0).classes
+        if own.classes is None and own.counts.sum() < n * (n - 1) // 2:
+            own = replace(own, classes=classes)
+    return combine_labels([own, *others], "fit")
 
 
 def check_row_names(X: Any, store: LabelStore) -> None:

@@ -13,7 +13,8 @@ from .._features.model import FeatureModel
 from .._features.objective import DEFAULT_WIDTH, Program
 from .._labels.pair_labels import wrap
 from .._labels.store import LabelStore
-from .._quantify import RANK_SOLVERS, quantify
+from .._outcome import RANK_SOLVERS
+from .._quantify import quantify
 from .._result import QQRResult
 from .._solvers.budget import Budget
 from .._threads import threads_for

@@ -17,6 +17,8 @@ from .cone import ConeProjector
 
 MAX_ITER = 10_000
 AVERAGED_CHECKS = 8
+# After this many moves the penalty begins to freeze, which convergence needs.
+BOLD_MOVES = 30
 RELAXATION = 1.7
 CHECK_EVERY = 10
 FIRST_PENALTY = 20.0
@@ -31,13 +33,15 @@ class _Balancer:
     """Moves the penalty so that the primal and dual errors reach their tolerances together."""
 
     def __init__(self) -> None:
-        self.boldness, self.last_move = 1.0, 0.0
+        self.boldness, self.last_move, self.n_moves = 1.0, 0.0, 0
 
     def factor(self, primal_error: float, dual_error: float) -> float:
         move = 0.5 * np.log(1.5 * max(primal_error, 1e-12) / max(dual_error, 1e-12))
         # Without damping, the penalty swings for ever on sparse labels.
         reversed_course = move * self.last_move < 0
-        self.boldness = min(self.boldness * (0.85 if reversed_course else 1.1), 1.0)
+        self.n_moves += 1
+        ceiling = min((BOLD_MOVES / self.n_moves) ** 2, 1.0)
+        self.boldness = min(self.boldness * (0.85 if reversed_course else 1.1), ceiling)
         self.last_move = move
         return float(np.exp(self.boldness * np.clip(move, -np.log(2), np.log(2))))
 
@@ -108,7 +112,7 @@ class _Splitting:
         """Where the iterates circle the solution, jump to their mean."""
         self.n_averaged += 1
         self.mean_state += (self.state - self.mean_state) / self.n_averaged
-        if self.n_averaged < AVERAGED_CHECKS:
+        if self.n_averaged < max(AVERAGED_CHECKS, self.balancer.n_moves / 4):
             return
         self.n_averaged, residual, basis = 0, self._residual(), self.cone.basis
         self.state, self.mean_state = self.mean_state, self.state
@@ -192,6 +196,8 @@ def _solve_to_tolerance(problem: Problem, budget: Budget, start: Solution | None
         run.rebalance(measures, lagrangian)
         run.average()
         if single and n_iter >= SINGLE_PRECISION_ITER:
-            single, run = False, _Splitting(problem, run.solution(n_iter), np.float64)
+            single, balancer = False, run.balancer
+            run = _Splitting(problem, run.solution(n_iter), np.float64)
+            run.balancer = balancer
     last = run.solution(n_iter)
     return _better(problem, last, replace(last, factor=unit_rows(best[0]), step=best[1]))
