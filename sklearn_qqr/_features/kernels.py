@@ -55,7 +55,7 @@ class GivenKernel:
         if callable(self.metric) or "chi2" in self.metric or not sparse.issparse(landmarks):
             # These take dense and writable arrays only.
             X, landmarks = dense(X), dense(landmarks).copy()
-        gamma = {} if self.gamma is None else {"gamma": self.gamma}
+        gamma = {} if self.gamma is None or callable(self.metric) else {"gamma": self.gamma}
         values = pairwise_kernels(X, landmarks, metric=self.metric, filter_params=True, **gamma)
         if not np.isfinite(values).all():
             raise ValueError("The kernel gave NaN or infinity. Scale X, or use another kernel.")

@@ -21,6 +21,8 @@ MIN_LINKS = 50_000
 ROUGH_STAGES = (Likelihood(4, spring=1.0), Likelihood(4))
 ROUNDS_PER_STAGE = 3
 FINAL_SHARPNESS = 10
+# Past this size only the best start is tried: a folded one has many close pairs, and is slow.
+MAX_OBJECTS_FOR_ALL_STARTS = 2000
 
 # Takes a loss, the points and the most steps, and returns better points.
 Descend = Callable[[Objective, Array, int], Minimum]
@@ -71,6 +73,7 @@ class MapFit:
         descend: Descend | None = None,
     ) -> Layout:
         """Alternate between listing the close low pairs and moving the points."""
+        layout = replace(layout, loss=np.inf)
         for _ in range(n_rounds):
             if self.budget.is_spent(layout.n_iter, MAX_ITER):
                 return replace(layout, converged=False)
@@ -78,7 +81,7 @@ class MapFit:
             loss = MapLoss(links, close, layout.radii, likelihood)
             n_steps = min(STEPS_PER_ROUND, (self.budget.max_iter or MAX_ITER) - layout.n_iter)
             found = (descend or self._move_freely)(loss, layout.points, n_steps)
-            settled = abs(layout.loss - found.value) <= STEPS_PER_ROUND * self.budget.tol
+            settled = layout.loss - found.value <= STEPS_PER_ROUND * self.budget.tol
             n_iter = layout.n_iter + found.n_iter
             layout = Layout(found.point, self._radii(found.point), found.value, n_iter, settled)
             self.budget.say(f"iteration {n_iter}: map loss {found.value:.4f}")
@@ -86,16 +89,23 @@ class MapFit:
                 break
         return layout
 
-    def _rough(self, trusted: Pairs, n_dimensions: int) -> Layout:
+    def _start(self, trusted: Pairs, n_dimensions: int) -> Layout:
         graph = link_graph(trusted, self.first_radii[trusted.codes - 1], self.store.n_objects)
-        layout = Layout(lay_out(graph, n_dimensions, self.rng), self.first_radii)
+        points = lay_out(graph, n_dimensions, self.rng)
+        close = repelling_pairs(self.store, points, self.likelihood.reach, self.rng)
+        loss, _ = MapLoss(self.links, close, self.first_radii, self.likelihood)(points)
+        return Layout(points, self.first_radii, loss)
+
+    def _rough(self, layout: Layout, trusted: Pairs) -> Layout:
         for likelihood in ROUGH_STAGES:
             layout = self.relax(layout, likelihood, trusted, ROUNDS_PER_STAGE)
         return self.relax(layout, self.likelihood, self.links, ROUNDS_PER_STAGE)
 
     def layout(self, n_dimensions: int) -> Layout:
         """Try a start for each guess at which links are false, and finish the best."""
-        guesses = trusted_subsets(self.links, self.store.n_objects)
-        rough = (self._rough(self.links[trusted], n_dimensions) for trusted in guesses)
-        best = min(rough, key=lambda layout: layout.loss)
+        guesses = [self.links[mask] for mask in trusted_subsets(self.links, self.store.n_objects)]
+        starts = [(self._start(trusted, n_dimensions), trusted) for trusted in guesses]
+        if self.store.n_objects > MAX_OBJECTS_FOR_ALL_STARTS:
+            starts = [min(starts, key=lambda start: start[0].loss)]
+        best = min((self._rough(*start) for start in starts), key=lambda layout: layout.loss)
         return best if best.converged else self.relax(best, self.likelihood, self.links)

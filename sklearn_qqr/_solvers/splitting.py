@@ -22,7 +22,7 @@ BOLD_MOVES = 30
 RELAXATION = 1.7
 CHECK_EVERY = 10
 FIRST_PENALTY = 20.0
-# Single precision is twice as fast, but cannot meet a tighter tolerance or end a long crawl.
+# Single precision is faster, but cannot meet a tighter tolerance or end a long crawl.
 SINGLE_PRECISION_TOL = 2e-5
 SINGLE_PRECISION_ITER = 1500
 MAX_POLISHED_OBJECTS = 120
