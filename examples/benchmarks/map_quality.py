@@ -6,7 +6,6 @@ from importlib.util import find_spec
 
 import numpy as np
 from benchmark_data import print_table
-from joblib import Parallel, delayed
 from map_cases import adjacency, average_precision, lattice, real_graphs, shapes, with_false_links
 from measuring import in_fresh_process, timed
 from scipy.sparse.csgraph import shortest_path
@@ -75,16 +74,13 @@ def precision_of(draw, case, seed):
         return average_precision(draw(n_objects, given, n_dimensions), pairs)
 
 
-def compare(title, cases, seeds, parallel):
-    precisions = parallel(
-        delayed(precision_of)(draw, case, seed)
-        for case in cases.values()
-        for draw in METHODS.values()
-        for seed in seeds
-    )
-    means = np.reshape(precisions, (len(cases), len(METHODS), -1)).mean(axis=2)
+def compare(title, cases, seeds):
+    def mean_precision(draw, case):
+        return f"{np.mean([precision_of(draw, case, seed) for seed in seeds]):.3f}"
+
     rows = [
-        [name, *(f"{mean:.3f}" for mean in row)] for name, row in zip(cases, means, strict=True)
+        [name, *(mean_precision(draw, case) for draw in METHODS.values())]
+        for name, case in cases.items()
     ]
     print_table(title, ["case", *METHODS], rows)
 
@@ -95,9 +91,7 @@ def time_grid(side, noisy):
     return len(pairs), timed(qqr, n_objects, pairs, 2)[0]
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=int, default=-1, help="maps to draw at once")
+def show_growth():
     rows = []
     for noisy in (False, True):
         for side in (50, 100, 200):
@@ -105,6 +99,13 @@ if __name__ == "__main__":
             links = "5 % false" if noisy else "true"
             rows.append([f"{side**2:,}", f"{n_pairs:,}", links, f"{seconds:.1f}", f"{peak_gb:.2f}"])
     print_table("Growth, on square grids", ["objects", "pairs", "links", "s", "peak GB"], rows)
-    with Parallel(parser.parse_args().jobs) as parallel:
-        compare("True links", shapes() | real_graphs(), [None], parallel)
-        compare("With 5 % false links", shapes(), SEEDS, parallel)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--growth", action="store_true", help="time large maps instead")
+    if parser.parse_args().growth:
+        show_growth()
+    else:
+        compare("True links", shapes() | real_graphs(), [None])
+        compare("With 5 % false links", shapes(), SEEDS)

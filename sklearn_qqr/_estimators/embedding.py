@@ -97,7 +97,7 @@ class QQREmbedding(BaseQQR):
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n_new, n_features_in_)
+        X : array-like or sparse matrix of shape (n_new, n_features)
             Features; or the kernel, or the labels, against the training objects.
 
         Returns
