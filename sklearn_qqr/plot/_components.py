@@ -22,9 +22,9 @@ class _ComponentDisplay:
         cls: type[Self], result: Any, *, n_components: int | None = None, ax: Any = None
     ) -> Self:
         """Draw the leading components of a QQRResult, or of a matrix of values."""
-        if n_components is None:
-            n_components = min(len(components(result).eigenvalues), cls._most_by_default)
-        return cls(components(result, n_components)).plot(ax=ax)
+        found, top = components(result, n_components), slice(n_components or cls._most_by_default)
+        kept = found.eigenvalues[top], found.loadings[:, top], found.shares[top]
+        return cls(Components(*kept, found.names)).plot(ax=ax)
 
     def plot(self: Self, *, ax: Any = None) -> Self:
         """Draw on the given axes, or on a new figure."""
