@@ -2,13 +2,16 @@
 
 from ._estimators.embedding import QQREmbedding
 from ._estimators.kernel import QQRKernel
-from ._feasibility import InfeasibleError
+from ._exact.feasibility import InfeasibleError
+from ._io.read import read_labels
 from ._labels.pair_labels import PairLabels
-from ._labels.read import read_labels
 from ._quantify import quantify
-from ._result import QQRResult
+from ._quantify.result import QQRResult
+from ._storage import version1 as _version1
 
-__version__ = "0.1.0"
+_version1.register()
+
+__version__ = "0.2.0"
 
 __all__ = [
     "InfeasibleError",

@@ -1,8 +1,8 @@
-"""The format version that every pickled object carries."""
+"""The one private name in a pickle. Every release calls it from here, so it never moves."""
 
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def restore(cls: type, format_version: int) -> Any:
@@ -14,10 +14,3 @@ def restore(cls: type, format_version: int) -> Any:
             "Upgrade sklearn-qqr to open it."
         )
     return object.__new__(cls)
-
-
-class Versioned:
-    """Checks the version before pickle reads the state, which may name unknown classes."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return restore, (type(self), FORMAT_VERSION), dict(vars(self))

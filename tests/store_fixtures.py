@@ -11,9 +11,17 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel, analysis, quantify
+from sklearn_qqr import InfeasibleError, PairLabels, QQREmbedding, QQRKernel, analysis, quantify
 from sklearn_qqr._persistence import FORMAT_VERSION
 from sklearn_qqr.datasets import load_drug_labels, make_cylinder
+
+
+def estimator(qqr, new):
+    return qqr, [("transform", (new,)), ("predict_pairs", (new,)), ("embedding_", None)]
+
+
+def reading(value, *names):
+    return value, [(name, None) for name in names]
 
 
 def cases():
@@ -27,12 +35,6 @@ def cases():
     rated = PairLabels.from_edges(
         [("x", "y"), ("y", "z")], [1, 4], levels=range(1, 6), weights=[1, 2], rest="low"
     )
-
-    def estimator(qqr, new):
-        return qqr, [("transform", (new,)), ("predict_pairs", (new,)), ("embedding_", None)]
-
-    def reading(value, *names):
-        return value, [(name, None) for name in names]
 
     return {
         "rated labels": (rated, [("to_matrix", ()), ("names", None), ("levels", None)]),
@@ -51,16 +53,59 @@ def cases():
     }
 
 
+def row_product(one, other):
+    return float(one @ other)
+
+
+def cases_of_every_fit():
+    rng = np.random.default_rng(1)
+    y = np.arange(240) % 3
+    X, X_new = rng.lognormal(size=(240, 2)) + y[:, None], rng.lognormal(size=(4, 2))
+    few, ring = (X[:20], y[:20]), make_cylinder(1, 20)
+    wide = np.tile(X[:8], 1001)
+    against = np.where(np.eye(3, 20, 4) + np.eye(3, 20, 5), 1, -1)
+    kernel = QQRKernel().fit(*few)
+    try:
+        quantify(load_drug_labels(), a=0.1, b=0.9)
+    except InfeasibleError as error:
+        infeasible = error
+
+    def from_labels(cls, *arguments, **options):
+        return estimator(cls(*arguments, input="pair_labels", **options).fit(ring), against)
+
+    return {
+        "many labels": estimator(QQREmbedding(4).fit(X, y), X_new),
+        "wide and dense": estimator(QQREmbedding(4).fit(wide, y[:8]), wide[:2] + 0.1),
+        "linear": estimator(
+            QQREmbedding(kernel="linear").fit(sparse.csr_array(X[:20]), y[:20]), X_new
+        ),
+        "function": estimator(QQREmbedding(kernel=row_product).fit(*few), X_new),
+        "map of classes": estimator(QQREmbedding(2).fit(*few), X_new),
+        "map of neighbours": estimator(QQREmbedding(2).fit(X[:20], ring), X_new),
+        "placed on a map": from_labels(QQREmbedding, 2),
+        "placed exactly": from_labels(QQREmbedding, a=0.4, b=0.5),
+        "placed at a rank": from_labels(QQRKernel, 4, C=1),
+        "pairwise": (kernel.pairwise, [("__call__", (X_new,)), ("__call__", tuple(X_new[:2]))]),
+        "unfitted": reading(QQREmbedding(3, a=0.1), "a", "n_components"),
+        "infeasible": reading(infeasible, "smallest_R"),
+        "violation": reading(quantify(ring, a=0.1, b=0.9, C=1).worst_pairs(1)[0], "value"),
+    }
+
+
 def answer(value, attribute, arguments):
     found = getattr(value, attribute)
     return found if arguments is None else found(*arguments)
 
 
 if __name__ == "__main__":
-    stored = {
-        name: (value, [(*call, answer(value, *call)) for call in calls])
-        for name, (value, calls) in cases().items()
-    }
-    path = Path(__file__).parent / "data" / f"stored_v{FORMAT_VERSION}.pickle.gz"
-    with path.open("xb") as file:
-        file.write(gzip.compress(pickle.dumps(stored, protocol=4)))
+    # Stored functions must be found under this module's name, not under __main__.
+    import store_fixtures
+
+    for suffix, make in {"": cases, "_fits": store_fixtures.cases_of_every_fit}.items():
+        path = Path(__file__).parent / "data" / f"stored_v{FORMAT_VERSION}{suffix}.pickle.gz"
+        if not path.exists():
+            stored = {
+                name: (value, [(*call, answer(value, *call)) for call in calls])
+                for name, (value, calls) in make().items()
+            }
+            path.write_bytes(gzip.compress(pickle.dumps(stored, protocol=4)))

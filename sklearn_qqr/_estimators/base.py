@@ -10,17 +10,17 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._axes import principal_axes
-from .._concordance import concordance, pair_products, scoring_pairs
-from .._features.model import FeatureModel
 from .._labels.against import is_same_labelling, read_against
+from .._labels.concordance import concordance, scoring_pairs
 from .._labels.edges import index_pairs, pair_cells
 from .._labels.frames import is_frame
 from .._labels.pair_labels import store_of
-from .._memory import require_memory
-from .._persistence import Versioned
-from .._placement import place
-from .._problem import unit_rows
+from .._metric.model import FeatureModel
+from .._numerics.axes import principal_axes
+from .._numerics.vectors import pair_products, unit_rows
+from .._quantify.placement import place
+from .._runtime.memory import require_memory
+from .._storage.format import Versioned
 from .._typing import Array, Precision
 from . import settings
 from .inputs import (

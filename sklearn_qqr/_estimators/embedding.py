@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from .._storage.format import public_in
 from .._typing import Array
 from .base import BaseQQR
 
 
+@public_in("sklearn_qqr")
 class QQREmbedding(BaseQQR):
     """Coordinates in which the pairs labelled alike are close.
 

@@ -1,19 +1,19 @@
 """A similarity function as a kernel of `sklearn.gaussian_process`."""
 
-from collections.abc import Callable
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 from sklearn.gaussian_process.kernels import Kernel
 
-from .._persistence import Versioned
+from .._storage.format import Versioned
 from .._typing import Array
 
 
 class FixedKernel(Versioned, Kernel):
-    """Holds a function, not the estimator, because `clone` would forget an estimator's fit."""
+    """Holds the bound `pairwise`, because `clone` would forget an estimator's fit."""
 
-    def __init__(self, similarity: Callable[[Any, Any], Array], R: float) -> None:
+    def __init__(self, similarity: Any, R: float) -> None:
         self.similarity = similarity
         self.R = R
 
@@ -26,6 +26,10 @@ class FixedKernel(Versioned, Kernel):
 
     def is_stationary(self) -> bool:
         return False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Stored as the public call that makes it.
+        return methodcaller("as_gp_kernel"), (self.similarity.__self__,)
 
     def __repr__(self) -> str:
         return f"QQR(R={self.R:.3g})"

@@ -6,11 +6,13 @@ from typing import Any
 from sklearn.gaussian_process.kernels import Kernel
 from sklearn.utils.validation import check_is_fitted
 
+from .._storage.format import public_in
 from .._typing import Array
 from .base import BaseQQR
 from .gaussian_process import FixedKernel
 
 
+@public_in("sklearn_qqr")
 class QQRKernel(BaseQQR):
     """A positive semidefinite kernel learned from pair labels.
 

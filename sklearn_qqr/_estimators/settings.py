@@ -8,17 +8,17 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import kernel_metrics
 
 from .._checks import check_choice, check_count, check_positive, check_price, make_generator
-from .._features.fit import FeatureFit
-from .._features.model import FeatureModel
-from .._features.objective import DEFAULT_WIDTH, Program
 from .._labels.pair_labels import wrap
 from .._labels.store import LabelStore
-from .._outcome import RANK_SOLVERS
+from .._labels.thresholds import check_within_range, given_thresholds
+from .._metric.fit import FeatureFit
+from .._metric.model import FeatureModel
+from .._metric.objective import DEFAULT_WIDTH, Program
 from .._quantify import quantify
-from .._result import QQRResult
-from .._solvers.budget import Budget
-from .._threads import threads_for
-from .._thresholds import check_within_range, given_thresholds
+from .._quantify.outcome import RANK_SOLVERS
+from .._quantify.result import QQRResult
+from .._runtime.budget import Budget
+from .._runtime.threads import threads_for
 from .._typing import Array
 
 if TYPE_CHECKING:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._storage.format import stored_as
 from .._typing import Array
 
 UNKNOWN = -1
@@ -103,6 +104,7 @@ def read_scores(cells: Array, describe: Callable[[int], str]) -> Array:
     return scores
 
 
+@stored_as("scale")
 @dataclass(frozen=True)
 class Scale:
     """The ordered levels of a set of labels. They are coded 0, 1, ... from the lowest."""

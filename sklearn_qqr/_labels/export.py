@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_choice
-from .._optional import import_extra
+from .._runtime.optional import import_extra
 from .._typing import Array
 from .names import Names
 from .store import LabelStore

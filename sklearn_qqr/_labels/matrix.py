@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._memory import require_memory
+from .._runtime.memory import require_memory
 from .._typing import Array
 from .cells import UNKNOWN, Scale, as_cells, blanks, meaning, read_each, read_scores
 from .edges import store_pairs

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._persistence import Versioned
+from .._storage.format import Versioned, public_in
 from .._typing import Array
 from .cells import MAX_LEVELS, Scale, as_cells
 from .classes import read_classes
@@ -18,6 +18,7 @@ from .sampling import all_pairs
 from .store import LabelStore
 
 
+@public_in("sklearn_qqr")
 class PairLabels(Versioned):
     """An immutable set of labelled pairs over n objects.
 

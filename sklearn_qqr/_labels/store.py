@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._memory import require_memory
+from .._runtime.memory import require_memory
+from .._storage.format import stored_as
 from .._typing import Array
 from .cells import LOW, UNKNOWN, Scale
 from .names import Names, describe_pair, name_key
@@ -16,6 +17,7 @@ def pair_keys(first: Array, second: Array, n_objects: int) -> Array:
     return np.minimum(first, second).astype(np.int64) * n_objects + np.maximum(first, second)
 
 
+@stored_as("labels")
 @dataclass(frozen=True, eq=False)
 class LabelStore:
     """A pair takes its label from the listed pairs, else from the classes, else from the rest.

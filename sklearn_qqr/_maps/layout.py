@@ -8,8 +8,8 @@ import numpy as np
 from .._labels.cells import LOW, UNKNOWN
 from .._labels.sampling import Pairs, all_listed, sample_pairs
 from .._labels.store import LabelStore
-from .._solvers.budget import Budget
-from .._solvers.lbfgs import Minimum, Objective, minimise
+from .._numerics.lbfgs import Minimum, Objective, minimise
+from .._runtime.budget import Budget
 from .._typing import Array
 from .loss import SKIN, Likelihood, MapLoss, repelling_pairs, squared_distances
 from .starts import lay_out, link_graph, trusted_subsets

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._axes import principal_axes
-from .._concordance import pair_products
+from .._exact.problem import Measures, Solution
 from .._labels.cells import LOW
 from .._labels.sampling import Pairs, listed_pairs
 from .._labels.store import LabelStore
-from .._memory import require_memory
-from .._problem import Measures, Solution, unit_rows
-from .._solvers.budget import Budget
-from .._thresholds import Thresholds
+from .._labels.thresholds import Thresholds
+from .._numerics.axes import principal_axes
+from .._numerics.vectors import pair_products, unit_rows
+from .._runtime.budget import Budget
+from .._runtime.memory import require_memory
 from .._typing import Array
 from .layout import MapFit
 

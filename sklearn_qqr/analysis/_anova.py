@@ -8,11 +8,13 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from .._checks import check_choice, check_count, make_generator
+from .._storage.format import public_in
 from .._typing import Array
 from ._components import components
 from ._table import Table
 
 
+@public_in("sklearn_qqr.analysis")
 @dataclass(frozen=True, eq=False, repr=False)
 class AnovaTable(Table):
     """The sum of squares of W, split into product terms and error.

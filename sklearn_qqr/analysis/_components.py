@@ -8,12 +8,14 @@ import numpy as np
 
 from .._checks import check_count
 from .._labels.names import Names
-from .._result import QQRResult
+from .._quantify.result import QQRResult
+from .._storage.format import public_in
 from .._typing import Array
-from .._values import named_values
 from ._table import Table
+from ._values import named_values
 
 
+@public_in("sklearn_qqr.analysis")
 @dataclass(frozen=True, eq=False, repr=False)
 class Components(Table):
     """The principal components of W. It prints as the paper's Table 3.

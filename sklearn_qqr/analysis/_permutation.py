@@ -10,18 +10,19 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._checks import check_count, make_generator
-from .._feasibility import InfeasibleError
+from .._exact.feasibility import InfeasibleError
 from .._labels.pair_labels import store_of, wrap
 from .._labels.sampling import all_listed
 from .._labels.store import LabelStore
-from .._persistence import Versioned
 from .._quantify import quantify
-from .._result import QQRResult
+from .._quantify.result import QQRResult
+from .._storage.format import Versioned, public_in
 from .._typing import Array
 
 Statistic = Callable[[QQRResult], float]
 
 
+@public_in("sklearn_qqr.analysis")
 @dataclass(frozen=True, eq=False, repr=False)
 class PermutationTest(Versioned):
     """The outcome of :func:`permutation_test`.

@@ -9,20 +9,23 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_non_negative
+from .._exact.problem import GAP_PER_TOL, Problem
+from .._exact.solvers import reference
+from .._exact.solvers.convex import MAX_INTERIOR_OBJECTS, require_solver_memory
 from .._labels.edges import index_pairs, pair_cells
 from .._labels.names import name_of
 from .._labels.pair_labels import store_of
-from .._problem import GAP_PER_TOL, Problem, gram_of, square_root, unit_rows
-from .._result import QQRResult
-from .._solvers import reference
-from .._solvers.budget import Budget
-from .._solvers.convex import MAX_INTERIOR_OBJECTS, require_solver_memory
+from .._numerics.vectors import gram_of, square_root, unit_rows
+from .._quantify.result import QQRResult
+from .._runtime.budget import Budget
+from .._storage.format import public_in
 from .._typing import Array
 from ._table import Table
 
 TOL = 1e-4
 
 
+@public_in("sklearn_qqr.analysis")
 @dataclass(frozen=True, eq=False, repr=False)
 class ValueRanges(Table):
     """The outcome of :func:`value_ranges`.

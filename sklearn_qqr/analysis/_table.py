@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._optional import import_extra
-from .._persistence import Versioned
+from .._runtime.optional import import_extra
+from .._storage.format import Versioned
 
 
 class Table(Versioned):

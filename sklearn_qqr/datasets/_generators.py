@@ -7,8 +7,8 @@ from sklearn.utils import Bunch
 
 from .._checks import check_count, make_generator
 from .._labels.pair_labels import PairLabels
-from .._memory import require_memory
-from .._problem import gram_of, unit_rows
+from .._numerics.vectors import gram_of, unit_rows
+from .._runtime.memory import require_memory
 
 
 def make_cylinder(n_elevations: int = 5, n_azimuths: int = 18) -> PairLabels:

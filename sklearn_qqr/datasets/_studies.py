@@ -2,8 +2,8 @@
 
 from importlib.resources import as_file, files
 
+from .._io.read import read_labels
 from .._labels.pair_labels import PairLabels
-from .._labels.read import read_labels
 
 
 def _load(file_name: str) -> PairLabels:

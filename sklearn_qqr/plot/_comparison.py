@@ -7,9 +7,9 @@ import numpy as np
 from .._labels.cells import UNKNOWN
 from .._labels.names import find_names
 from .._labels.pair_labels import PairLabels, store_of
-from .._result import QQRResult
+from .._quantify.result import QQRResult
 from .._typing import Array
-from .._values import named_values
+from ..analysis._values import named_values
 from ._style import GREY, axes_or_new, level_colours
 
 MARKERS = "vo^sDP"

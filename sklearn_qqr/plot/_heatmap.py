@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._labels.pair_labels import PairLabels, store_of
-from .._optional import import_extra
-from .._result import QQRResult
+from .._quantify.result import QQRResult
+from .._runtime.optional import import_extra
 from .._typing import Array
 from ._style import VALUE_COLOURS, axes_for_panels, inches, level_colours, name_ticks
 

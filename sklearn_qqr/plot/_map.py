@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._labels.pair_labels import store_of
 from .._labels.sampling import listed_pairs
-from .._optional import import_extra
+from .._runtime.optional import import_extra
 from .._typing import Array
 from ._names import write_names
 from ._style import BLUE, GREY, MAX_NAMED_OBJECTS, VALUE_COLOURS, axes_or_new

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._optional import import_extra
+from .._runtime.optional import import_extra
 from .._typing import Array
 
 BLUE, GREY, VERMILION = "#0072B2", "#999999", "#D55E00"

@@ -1,0 +1,1 @@
+"""The semidefinite program: its statement, certificate, feasibility and solvers."""

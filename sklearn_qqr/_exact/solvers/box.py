@@ -1,0 +1,67 @@
+"""The proximal map of the labels' intervals, jointly with the learned thresholds."""
+
+import numpy as np
+
+from ..._typing import Array, Precision
+from ..problem import Problem
+
+
+class BoxProjector:
+    def __init__(self, problem: Problem, step: float, dtype: Precision) -> None:
+        self.step, self.reward = step, problem.thresholds.reward
+        self.lower, self.upper = problem.box(step, dtype)
+        self.prices = None if problem.prices is None else problem.prices.astype(dtype)
+        self.learns = problem.thresholds.are_learned
+        if not self.learns:
+            return
+        self.at_zero = problem.box(0.0, dtype)
+        self.rates = [
+            end - at for end, at in zip(problem.box(1.0, dtype), self.at_zero, strict=True)
+        ]
+        rows = problem.inequalities(moving_only=True)
+        self.places = rows.first * problem.n_objects + rows.second
+        self.sign, self.slope, self.offset = (
+            column.astype(dtype) for column in (rows.sign, rows.slope, rows.offset)
+        )
+        self.slope_squared = self.slope**2
+        self.row_prices = None if self.prices is None else self.prices.take(self.places)
+
+    def project(self, matrix: Array, penalty: float) -> Array:
+        """Move the matrix into the box, in place. A soft label pulls `price / penalty` at most."""
+        if self.learns:
+            self._move_thresholds(matrix, penalty)
+        if self.prices is None:
+            np.maximum(matrix, self.lower, out=matrix)
+            return np.minimum(matrix, self.upper, out=matrix)
+        pull = np.maximum(matrix, self.lower)
+        np.minimum(pull, self.upper, out=pull)
+        pull -= matrix
+        reach = self.prices / penalty
+        np.minimum(pull, reach, out=pull)
+        matrix += np.maximum(pull, np.negative(reach, out=reach), out=pull)
+        np.fill_diagonal(matrix, 1)
+        return np.clip(matrix, 0, 1, out=matrix)
+
+    def _move_thresholds(self, matrix: Array, penalty: float) -> None:
+        self.step = self._best_step(-self.sign * matrix.take(self.places) - self.offset, penalty)
+        for ends, at_zero, rate in zip(
+            (self.lower, self.upper), self.at_zero, self.rates, strict=True
+        ):
+            np.multiply(rate, self.step, out=ends)
+            ends += at_zero
+
+    def _best_step(self, excess_at_zero: Array, penalty: float) -> float:
+        """Minimise a convex, piecewise quadratic function by Newton's method in a bracket."""
+        reach = np.inf if self.row_prices is None else self.row_prices / penalty
+        step, below, above = self.step, -1.0, 2.0
+        for _ in range(40):
+            excess = excess_at_zero - step * self.slope
+            force = np.clip(excess, 0, reach)
+            descent = float((force * self.slope).sum()) + self.reward / (2 * penalty)
+            curvature = float(((force == excess) * self.slope_squared).sum())
+            below, above = (step, above) if descent > 0 else (below, step)
+            proposal = min(max(step + descent / max(curvature, 1e-30), 0.0), 1.0)
+            if abs(proposal - step) <= 100 * np.finfo(excess.dtype).eps:
+                return proposal
+            step = proposal if below < proposal < above else (max(below, 0) + min(above, 1)) / 2
+        return step

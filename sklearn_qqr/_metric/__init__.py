@@ -1,0 +1,1 @@
+"""The similarity as a function of features."""

@@ -1,0 +1,1 @@
+"""Quasi-Newton steps, principal axes and products of vectors."""

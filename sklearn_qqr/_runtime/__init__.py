@@ -1,0 +1,1 @@
+"""Budget and progress, threads, memory, batches and optional imports."""

@@ -1,0 +1,1 @@
+"""The stored format, and the readers of older ones."""

@@ -1,0 +1,78 @@
+"""The stored format: plain data under public classes.
+
+A private dataclass is stored as a dict of its fields, tagged with a name that never changes. Its
+code may then move. To change its fields, raise FORMAT_VERSION and add an upgrade.
+"""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, TypeVar
+
+from scipy import sparse
+
+from .. import _persistence
+
+State = dict[str, Any]
+Class = TypeVar("Class", bound=type)
+
+TAG = "__sklearn_qqr__"
+# For each older version, what turns an object's state into that of the next version.
+UPGRADES: dict[int, Callable[[Any, State], State]] = {}
+_CLASSES: dict[str, type] = {}
+_TAGS: dict[type, str] = {}
+
+
+def stored_as(tag: str) -> Callable[[Class], Class]:
+    def register(cls: Class) -> Class:
+        _CLASSES[tag], _TAGS[cls] = cls, tag
+        return cls
+
+    return register
+
+
+def public_in(module: str) -> Callable[[Class], Class]:
+    """Make pickle name a class by its public path."""
+
+    def rename(cls: Class) -> Class:
+        cls.__module__ = module
+        return cls
+
+    return rename
+
+
+def _to_plain(value: Any) -> Any:
+    if type(value) in _TAGS:
+        parts = {part.name: _to_plain(getattr(value, part.name)) for part in fields(value)}
+        return {TAG: _TAGS[type(value)], **parts}
+    if sparse.issparse(value):
+        rows = value.tocsr()
+        return {
+            TAG: "sparse",
+            "arrays": (rows.data, rows.indices, rows.indptr),
+            "shape": rows.shape,
+        }
+    return value
+
+
+def _from_plain(value: Any) -> Any:
+    if not (isinstance(value, dict) and TAG in value):
+        return value
+    if value[TAG] == "sparse":
+        return sparse.csr_array(value["arrays"], shape=value["shape"])
+    parts = {name: _from_plain(part) for name, part in value.items() if name != TAG}
+    return _CLASSES[value[TAG]](**parts)
+
+
+class Versioned:
+    """A public class whose instances are stored in the format."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        version = _persistence.FORMAT_VERSION
+        state = {name: _to_plain(value) for name, value in vars(self).items()}
+        return _persistence.restore, (type(self), version), {TAG: version, **state}
+
+    def __setstate__(self, stored: State) -> None:
+        state = {name: _from_plain(value) for name, value in stored.items() if name != TAG}
+        for version in range(stored.get(TAG, 1), _persistence.FORMAT_VERSION):
+            state = UPGRADES[version](self, state)
+        vars(self).update(state)

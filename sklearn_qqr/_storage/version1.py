@@ -1,0 +1,39 @@
+"""Opening format 1, whose pickles name private classes by the paths that they had then."""
+
+import sys
+from types import ModuleType
+from typing import Any
+
+from .._exact.feasibility import InfeasibleError
+from .._io.read import read_labels
+from .._labels.thresholds import Thresholds
+from .._quantify.result import QQRResult, Violation
+from . import version1_models
+from .format import UPGRADES, State
+
+_FEATURE_CLASSES = {
+    name: value for name, value in vars(version1_models).items() if isinstance(value, type)
+}
+_OLD_MODULES: dict[str, dict[str, Any]] = {
+    "_feasibility": {"InfeasibleError": InfeasibleError},
+    "_features": {},
+    "_features.front": _FEATURE_CLASSES,
+    "_features.kernels": _FEATURE_CLASSES,
+    "_features.model": _FEATURE_CLASSES,
+    "_labels.read": {"read_labels": read_labels},
+    "_result": {"QQRResult": QQRResult, "Violation": Violation},
+    "_thresholds": {"Thresholds": Thresholds},
+}
+
+
+def _upgrade(owner: Any, state: State) -> State:
+    return state
+
+
+def register() -> None:
+    """Let plain `pickle.load` find the old paths."""
+    UPGRADES[1] = _upgrade
+    for path, contents in _OLD_MODULES.items():
+        module = ModuleType(f"sklearn_qqr.{path}")
+        vars(module).update(contents)
+        sys.modules[module.__name__] = module

@@ -1,0 +1,43 @@
+"""A program written against a release keeps working."""
+
+import inspect
+import re
+from pathlib import Path
+
+import sklearn_qqr
+from sklearn_qqr import analysis, datasets, plot
+
+DATA = Path(__file__).parent / "data"
+
+
+def signature(function):
+    plain = inspect.signature(function)
+    parameters = [p.replace(annotation=p.empty) for p in plain.parameters.values()]
+    return str(plain.replace(parameters=parameters, return_annotation=plain.empty))
+
+
+def public_surface():
+    for module in (sklearn_qqr, analysis, datasets, plot):
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}.{name}"
+            if not inspect.isclass(value):
+                yield path + signature(value)
+                continue
+            fields = getattr(value, "__dataclass_fields__", {})
+            yield path if fields else path + signature(value.__init__)
+            ours = [base for base in value.__mro__ if base.__module__.startswith("sklearn_qqr")]
+            for member in sorted({*fields, *(key for base in ours for key in vars(base))}):
+                if not re.match(r"_|set_\w+_request", member):
+                    found = getattr(value, member, None)
+                    yield f"{path}.{member}" + (signature(found) if callable(found) else "")
+
+
+def test_the_public_names_and_signatures_are_pinned():
+    assert list(public_surface()) == (DATA / "public_api.txt").read_text().splitlines()
+
+
+def test_nothing_private_is_imported_from_a_dependency():
+    private = r"^\s*(from|import) (sklearn|scipy|numpy|cvxpy)\b(\S*\._| .*import .*\b_)"
+    sources = list(Path(sklearn_qqr.__file__).parent.rglob("*.py"))
+    assert sources
+    assert not [path for path in sources if re.search(private, path.read_text("utf-8"), re.M)]
