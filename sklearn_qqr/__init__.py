@@ -1,5 +1,7 @@
 """Similarities, metrics and maps from pair labels, for scikit-learn."""
 
+from . import analysis as analysis
+from . import metrics as metrics
 from ._estimators.embedding import QQREmbedding
 from ._estimators.kernel import QQRKernel
 from ._exact.feasibility import InfeasibleError

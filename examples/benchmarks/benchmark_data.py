@@ -15,6 +15,7 @@ COIL_POSES = 72
 
 def add_data_options(parser):
     parser.add_argument("--tabular", type=Path, help="folder of CSV files, class last")
+    parser.add_argument("--wide", type=Path, help="folder of .mat files with X and Y")
     parser.add_argument("--coil", type=Path, help="path of COIL20.mat")
     parser.add_argument("--jobs", type=int, default=-1, help="fits to run at once")
 
@@ -32,6 +33,19 @@ def load_classification_sets(tabular=None, coil=None):
         content = loadmat(coil)
         sets["COIL-20"] = content["X"], content["Y"].ravel().astype(int)
     return sets
+
+
+def load_wide_sets(wide=None, coil=None):
+    """Return digits, and the X and Y of each .mat file."""
+    sets = {"digits": load_digits(return_X_y=True)}
+    for path in [*([coil] if coil else []), *(sorted(wide.glob("*.mat")) if wide else [])]:
+        content = loadmat(path)
+        sets[path.stem] = content["X"].astype(float), content["Y"].ravel().astype(int)
+    return sets
+
+
+def halves(X, y, seed):
+    return train_test_split(X, y, train_size=0.5, stratify=y, random_state=seed)
 
 
 def split(X, y, seed, noisy):
@@ -55,6 +69,7 @@ def draw_pairs(y, n_pairs, seed, flipped=0.0):
     rng = np.random.default_rng(seed)
     every_pair = np.column_stack(np.triu_indices(len(y), 1))
     same = y[every_pair[:, 0]] == y[every_pair[:, 1]]
+    n_pairs = min(n_pairs, 2 * same.sum())
     pairs = np.vstack(
         [rng.choice(every_pair[kind], n_pairs // 2, replace=False) for kind in (same, ~same)]
     )
@@ -72,6 +87,12 @@ def pose_neighbours(n_subjects, reach=1):
             for step in range(1, reach + 1)
         ]
     )
+
+
+def calibration_error(chances, happened):
+    """Return the mean gap between chance and frequency, over ten bins of chance."""
+    bins = np.minimum(10 * np.ravel(chances), 9).astype(int)
+    return np.abs(np.bincount(bins, np.ravel(chances) - np.ravel(happened))).sum() / bins.size
 
 
 def print_table(title, header, rows):

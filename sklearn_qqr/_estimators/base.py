@@ -1,53 +1,66 @@
-"""The fit and the pair methods that the two estimators share."""
+"""The fit and the similarity that the two estimators share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import lru_cache
+from types import SimpleNamespace
 from typing import Any, Literal, TypeVar
+from weakref import WeakKeyDictionary
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning, UndefinedMetricWarning
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._labels.against import is_same_labelling, read_against
-from .._labels.concordance import concordance, scoring_pairs
-from .._labels.edges import index_pairs, pair_cells
+from .._labels.concordance import concordance
 from .._labels.frames import is_frame
 from .._labels.pair_labels import store_of
-from .._metric.model import FeatureModel
+from .._labels.store import LabelStore
 from .._numerics.axes import principal_axes
-from .._numerics.vectors import pair_products, unit_rows
-from .._quantify.placement import place
+from .._numerics.vectors import pair_products
+from .._quantify.choice import Output
+from .._runtime.batches import row_batches
+from .._runtime.callbacks import CallbackSupportMixin, progress_of, with_callbacks
 from .._runtime.memory import require_memory
+from .._runtime.model import Fit, Model
+from .._runtime.notices import warn
 from .._storage.format import Versioned
 from .._typing import Array, Precision
-from . import settings
+from .cross_validation import refuse_unsplit_labels
 from .inputs import (
     check_object_weights,
-    check_row_names,
     combine_labels,
     gather_labels,
     labels_from_matrix,
+    labels_to_score,
+    refuse_labels_as_features,
 )
+from .parameters import check_parameters, fit_model
+from .rows import check_row_names
 
 Self = TypeVar("Self", bound="BaseQQR")
-_ARRAY_RULES: dict[str, Any] = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
+# "numeric" leaves a memory-mapped X of any type where it is. The models convert it in batches.
+_ARRAY_RULES: dict[str, Any] = {"accept_sparse": "csr", "dtype": "numeric"}
+MAX_ORIENTING_ROWS = 20_000
+MAX_CACHED_ROWS = 4096
+# KernelPCA asks for one pair of rows at a time, so it meets each row many times.
+_ROW_VECTORS: WeakKeyDictionary[Model, dict[bytes, Array]] = WeakKeyDictionary()
 
 
-@lru_cache(maxsize=4096)
-def _row_vector(model: FeatureModel, row: bytes) -> Array:
-    """KernelPCA asks for one pair of rows at a time, so it meets each row many times."""
-    return model.vectors(check_array(np.frombuffer(row)[None], input_name="X"))[0]
-
-
-class BaseQQR(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+class BaseQQR(
+    Versioned,
+    CallbackSupportMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+    BaseEstimator,
+):
     # A PairLabels is sliced with X, so it is always safe to route.
     __metadata_request__fit = {"pairs": True}
     __metadata_request__score = {"pairs": True}
 
-    # A map's similarities are all near R, which suits distances but not a kernel machine.
-    _draws_maps: bool
+    _output: Output
 
     def __init__(
         self,
@@ -93,13 +106,11 @@ class BaseQQR(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         tags.transformer_tags.preserves_dtype = [] if from_labels else ["float64", "float32"]
         return tags
 
-    def _natural_rank(self) -> int | None:
-        """Return the rank that `n_components` asks for."""
+    def _shape(self, fit: Fit) -> tuple[Fit, int]:
+        """Return the fit as this estimator presents it, and the number of coordinates."""
         raise NotImplementedError
 
-    def _n_coordinates(self, rank: int) -> int:
-        raise NotImplementedError
-
+    @with_callbacks
     def fit(
         self: Self,
         X: Any,
@@ -121,66 +132,103 @@ class BaseQQR(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         pairs : PairLabels, optional
             More pair labels.
         must_link, cannot_link : array-like of shape (n_pairs, 2), optional
-            Row indices of high and low pairs. Cross-validation does not renumber these:
-            give it a PairLabels.
+            High and low pairs, as row positions or as text in X's index. Cross-validation cannot
+            renumber these, and they are refused there: give it a PairLabels as y.
 
         Returns
         -------
         self
         """
-        settings.check_parameters(self)
-        for stale in [name for name in vars(self) if name.endswith("_")]:
-            if not stale.startswith("_"):
-                delattr(self, stale)
-        from_labels = self.input == "pair_labels"
-        links = pairs, must_link, cannot_link
-        if from_labels:
-            checked, store = None, labels_from_matrix(X, y, *links, self.unlabeled)
-        else:
-            checked = validate_data(self, X, **_ARRAY_RULES)
-            sources = gather_labels(checked.shape[0], y, *links, self.unlabeled)
-            store = combine_labels(sources, "fit")
-        n_objects = store.n_objects
-        settings.check_enough_objects(self, n_objects)
+        given = SimpleNamespace(**self.get_params(deep=False))
+        check_parameters(given)
+        for stale in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, stale)
+        refuse_unsplit_labels(y, pairs, must_link, cannot_link)
+        features, store = self._read(X, y, pairs, must_link, cannot_link)
+        with progress_of(self) as progress:
+            name, fit = fit_model(given, self._output, features, store, progress)
+        for complaint in fit.complaints:
+            warn(complaint, ConvergenceWarning)
+        self._keep(name, *self._shape(fit), store)
+        return self
 
-        self._model: FeatureModel | None = None
-        if checked is None:
-            result = self.result_ = settings.fit_labels(self, store, self._natural_rank())
-            self.thresholds_, self.R_, self.n_iter_ = result.thresholds, result.R, result.n_iter
-            self.n_features_in_ = n_objects
+    def _read(self, X: Any, *labels: Any) -> tuple[Any, LabelStore]:
+        """Return the checked features, or None if X holds labels, and all the labels."""
+        if self.input == "pair_labels":
+            store = labels_from_matrix(X, *labels, unlabeled=self.unlabeled)
+            self.n_features_in_ = store.n_objects
             if store.names and all(isinstance(name, str) for name in store.names):
                 self.feature_names_in_ = np.array(store.names, dtype=object)
-            vectors = unit_rows(result.factor)
+            return None, store
+        refuse_labels_as_features(X, any(source is not None for source in labels))
+        features = _numeric(validate_data(self, X, **_ARRAY_RULES))
+        sources = gather_labels(X, features.shape[0], *labels, unlabeled=self.unlabeled)
+        store = combine_labels(sources, "fit")
+        store.require_labels()
+        check_row_names(X, store)
+        return features, store
+
+    def _keep(self, name: str, fit: Fit, n_coordinates: int, store: LabelStore) -> None:
+        self.model_, self._model, self.n_iter_ = name, fit.model, fit.n_iter
+        self._labels, self._scale, self._slack = store, store.scale, fit.slack
+        if fit.result is None:
+            self.R_ = float(self.R)
+            self.thresholds_ = self.R_ * fit.thresholds
         else:
-            check_row_names(X, store)
-            fitted = settings.fit_features(self, checked, store, self._natural_rank())
-            self._model, self.thresholds_, self.n_iter_ = fitted
-            self.R_, vectors = float(self.R), self._model.vectors(checked)
-        self._scale = store.scale
+            self.result_, self.R_, self.thresholds_ = (
+                fit.result,
+                fit.result.R,
+                fit.result.thresholds,
+            )
         self.a_, self.b_ = float(self.thresholds_[0]), float(self.thresholds_[-1])
 
-        n_coordinates = self._n_coordinates(vectors.shape[1])
-        axes = principal_axes(vectors, centred=True)[:, :n_coordinates]
+        vectors = fit.vectors
+        sample = vectors[:: -(-len(vectors) // MAX_ORIENTING_ROWS)]
+        axes = principal_axes(sample, centred=True)[:, :n_coordinates]
         self._axes = np.sqrt(self.R_) * np.pad(axes, ((0, 0), (0, n_coordinates - axes.shape[1])))
-        self.embedding_ = vectors @ self._axes
-        return self
+        self.embedding_ = self._coordinates(vectors)
+
+    def _coordinates(self, vectors: Array) -> Array:
+        """Turn vectors onto the axes, in their own memory if the width stays."""
+        if self._axes.shape[0] != self._axes.shape[1]:
+            return vectors @ self._axes
+        for batch in row_batches(len(vectors), 8 * vectors.shape[1]):
+            vectors[batch] = vectors[batch] @ self._axes
+        return vectors
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "embedding_")
 
+    @property
+    def _has_features(self) -> bool:
+        return not hasattr(self, "result_")
+
     def _vectors(self, X: Any, check_names: bool = True) -> Array:
         """Return a unit vector for each row of X."""
         check_is_fitted(self)
-        if self._model is None:
-            store = store_of(self.result_.labels)
-            if is_same_labelling(X, store):
-                return unit_rows(self.result_.factor)
-            return place(self.result_, *read_against(X, store))
+        if not self._has_features:
+            return self._model.vectors(X)
         if check_names or is_frame(X):
-            return self._model.vectors(validate_data(self, X, reset=False, **_ARRAY_RULES))
-        X = check_array(X, input_name="X", **_ARRAY_RULES)
-        self._check_width(X.shape[1])
-        return self._model.vectors(X)
+            X = validate_data(self, X, reset=False, **_ARRAY_RULES)
+        else:
+            X = check_array(X, input_name="X", **_ARRAY_RULES)
+            self._check_width(X.shape[1])
+        return self._model.vectors(_numeric(X))
+
+    def _row_vector(self, row: Array) -> Array:
+        known, key = _ROW_VECTORS.setdefault(self._model, {}), np.asarray(row, float).tobytes()
+        if (vector := known.get(key)) is None:
+            if len(known) >= MAX_CACHED_ROWS:
+                known.clear()
+            vector = known[key] = self._vectors(np.frombuffer(key)[None], check_names=False)[0]
+        return vector
+
+    def _output_dtype(self, X: Any) -> Precision:
+        if nw.dependencies.is_into_dataframe(X):
+            single = all(str(dtype).lower() == "float32" for dtype in _column_types(X))
+        else:
+            single = getattr(X, "dtype", None) == np.float32
+        return np.float32 if single and self._has_features else np.float64
 
     def _check_width(self, n_features: int) -> None:
         if n_features != self.n_features_in_:
@@ -188,11 +236,6 @@ class BaseQQR(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
                 f"X has {n_features} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input."
             )
-
-    def _output_dtype(self, X: Any) -> Precision:
-        dtypes = getattr(X, "dtypes", None) if is_frame(X) else [getattr(X, "dtype", None)]
-        single = dtypes is not None and all(str(dtype) == "float32" for dtype in dtypes)
-        return np.float32 if single and self._model is not None else np.float64
 
     @staticmethod
     def _products(left: Array, right: Array, dtype: Precision = np.float64) -> Array:
@@ -218,11 +261,9 @@ class BaseQQR(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         -------
         ndarray of shape (n_x, n_y)
         """
-        if getattr(self, "_model", None) and getattr(X, "ndim", 0) == getattr(Y, "ndim", 0) == 1:
-            self._check_width(len(X))
-            self._check_width(len(Y))
-            x, y = (_row_vector(self._model, np.asarray(row, float).tobytes()) for row in (X, Y))
-            return self.R_ * float(x @ y)
+        check_is_fitted(self)
+        if self._has_features and getattr(X, "ndim", 0) == getattr(Y, "ndim", 0) == 1:
+            return self.R_ * float(self._row_vector(X) @ self._row_vector(Y))
         # SVC hands its kernel bare arrays, even when it was given a DataFrame.
         left = self._vectors(X, check_names=False)
         right = left if Y is None or Y is X else self._vectors(Y, check_names=False)
@@ -230,43 +271,15 @@ class BaseQQR(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         similarities *= self.R_
         return similarities
 
-    def predict_pairs(self, X: Any, Y: Any = None, *, pairs: Any = None) -> Array:
-        """Label pairs by where their similarity falls among the thresholds.
-
-        Parameters
-        ----------
-        X, Y : array-like or sparse matrix
-            Objects, as in :meth:`pairwise`.
-        pairs : array-like of shape (n_pairs, 2), optional
-            Indices of rows of X. Only these pairs are labelled, and Y must be None.
-
-        Returns
-        -------
-        ndarray of shape (n_x, n_y) or (n_pairs,)
-            -1, 0 and 1 for low, moderate and high; or the levels that the labels were built with.
-        """
-        if pairs is None:
-            values = self.pairwise(X, Y)
-        elif Y is not None:
-            raise ValueError("pairs indexes the rows of X alone. Give pairs or Y, not both.")
-        else:
-            vectors = self._vectors(X)
-            first, second = index_pairs(pair_cells(pairs, "pairs"), len(vectors), None).T
-            values = self.R_ * pair_products(vectors, first, vectors, second)
-        # An optimum puts many pairs on a threshold, up to rounding.
-        rounding = 1e-13 * self.R_
-        codes = (values > self.thresholds_[0] + rounding).astype(np.int8)
-        for threshold in self.thresholds_[1:]:
-            codes += values >= threshold - rounding
-        return self._scale.labels[codes]
-
     def score(
         self, X: Any, y: Any = None, *, pairs: Any = None, sample_weight: Any = None
     ) -> float:
         """Return the concordance (AUC) of the similarity with the pair labels among X.
 
         It is the chance that of two pairs of different levels, the higher is the more similar:
-        0.5 by chance and 1 at best. Past 2,000,000 pairs it is taken on a seeded sample.
+        0.5 by chance and 1 at best. Past 2,000,000 pairs it is taken on a seeded sample. If the
+        labels have one level, they are compared with the unlabelled pairs. It saturates early:
+        to tune, prefer :func:`sklearn_qqr.metrics.retrieval_score`.
 
         Parameters
         ----------
@@ -284,22 +297,66 @@ class BaseQQR(Versioned, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Base
         float
         """
         left = right = self._vectors(X)
-        stores = gather_labels(len(left), y, pairs, unlabeled=self.unlabeled)
-        if stores or self._model is not None:
+        stores = gather_labels(X, len(left), y, pairs, unlabeled=self.unlabeled)
+        if stores or self._has_features:
             store = combine_labels(stores, "score")
             check_row_names(X, store)
-            labelled = scoring_pairs(store)
+            labelled = labels_to_score(store)
         elif is_same_labelling(X, fitted := store_of(self.result_.labels)):
-            labelled = scoring_pairs(fitted)
+            labelled = labels_to_score(fitted)
         else:
-            right, labelled = unit_rows(self.result_.factor), read_against(X, fitted)[1]
+            right, labelled = self._vectors(self.result_.labels), read_against(X, fitted)[1]
         if sample_weight is not None:
             weights = check_object_weights(sample_weight, len(left))
             products = weights[labelled.first] * (weights[labelled.second] if right is left else 1)
             labelled = replace(labelled, weights=labelled.weights * products)[products > 0]
         if len(np.unique(labelled.codes)) < 2:
-            raise ValueError(
-                "score compares pairs of two levels, but these objects have labels of only one. "
-                "Hold out more objects (fewer folds, shuffled), or label more pairs."
+            warn(
+                "These objects have no two pairs to compare, so the score is 0.5, which is chance. "
+                "Hold out more objects (fewer folds, shuffled), or label more pairs.",
+                UndefinedMetricWarning,
             )
+            return 0.5
         return concordance(pair_products(left, labelled.first, right, labelled.second), labelled)
+
+    def _affine_form(self) -> tuple[Array, Array]:
+        check_is_fitted(self)
+        if not getattr(self._model, "is_affine", False):
+            raise AttributeError(
+                "Only a metric fitted with kernel='linear' has components_, intercept_ and a "
+                "Mahalanobis matrix. An embedding of 1 to 3 components is a map, and has none."
+            )
+        model: Any = self._model
+        slopes, intercept = model.affine_form()
+        axes = self._axes / np.sqrt(self.R_)
+        return (slopes @ axes).T, intercept @ axes
+
+    @property
+    def components_(self) -> Array:
+        """The linear map of ``kernel="linear"``, of shape (n_components, n_features).
+
+        The coordinates are ``sqrt(R) * normalize(X @ components_.T + intercept_)``.
+        """
+        return self._affine_form()[0]
+
+    @property
+    def intercept_(self) -> Array:
+        """The offset that goes with `components_`."""
+        return self._affine_form()[1]
+
+    def get_mahalanobis_matrix(self) -> Array:
+        """Return ``components_.T @ components_``: the metric before rows are scaled to length."""
+        components = self.components_
+        return self._products(components.T, components.T)
+
+
+def _column_types(frame: Any) -> Iterable[Any]:
+    try:
+        return nw.from_native(frame).schema.dtypes()
+    except nw.exceptions.DuplicateError:
+        return frame.dtypes
+
+
+def _numeric(X: Any) -> Any:
+    """`check_array` leaves a list with None in it as objects, unchecked."""
+    return check_array(X, input_name="X") if X.dtype == object else X

@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from .._runtime.model import Fit
 from .._storage.format import public_in
 from .._typing import Array
-from .base import BaseQQR
+from .pair_methods import PairMethods
 
 
 @public_in("sklearn_qqr")
-class QQREmbedding(BaseQQR):
+class QQREmbedding(PairMethods):
     """Coordinates in which the pairs labelled alike are close.
 
     With features it learns a metric that extends to new objects. With
@@ -81,14 +82,10 @@ class QQREmbedding(BaseQQR):
     True
     """
 
-    _draws_maps = True
+    _output = "coordinates"
 
-    def _natural_rank(self) -> int | None:
-        # Points on a sphere have one dimension fewer than their vectors.
-        return None if self.n_components is None else self.n_components + 1
-
-    def _n_coordinates(self, rank: int) -> int:
-        return self.n_components or rank
+    def _shape(self, fit: Fit) -> tuple[Fit, int]:
+        return fit, self.n_components or fit.vectors.shape[1]
 
     @property
     def _n_features_out(self) -> int:
@@ -106,7 +103,7 @@ class QQREmbedding(BaseQQR):
         -------
         ndarray of shape (n_new, n_components)
         """
-        return (self._vectors(X) @ self._axes).astype(self._output_dtype(X), copy=False)
+        return self._coordinates(self._vectors(X)).astype(self._output_dtype(X), copy=False)
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
         """Fit, and return the training objects' coordinates. The arguments are those of `fit`."""

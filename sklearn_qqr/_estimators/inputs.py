@@ -6,19 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from .._labels.frames import counts_from_zero, is_frame
-from .._labels.names import name_key
+from .._labels.cells import LOW, UNKNOWN
+from .._labels.concordance import scoring_pairs
 from .._labels.pair_labels import PairLabels, store_of
+from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
 from .._typing import Array
+from .rows import link_rows
 
 
 def gather_labels(
+    X: Any,
     n_objects: int,
     y: Any,
     pairs: Any,
     must_link: Any = None,
     cannot_link: Any = None,
+    *,
     unlabeled: Any = None,
 ) -> list[LabelStore]:
     """Return each source of labels that was given."""
@@ -39,7 +43,8 @@ def gather_labels(
     names = next((store.names for store in stores.values() if store.names), None)
     if must_link is not None or cannot_link is not None:
         links = {"must_link": must_link, "cannot_link": cannot_link}
-        stores["links"] = store_of(PairLabels.from_pairs(n_objects, **links, names=names))
+        rows = {name: link_rows(given, name, X, n_objects, names) for name, given in links.items()}
+        stores["links"] = store_of(PairLabels.from_pairs(n_objects, **rows, names=None))
     return list(stores.values())
 
 
@@ -49,18 +54,16 @@ def combine_labels(stores: list[LabelStore], method: str) -> LabelStore:
             f"There are no labels: {method} requires y to be passed, but the target y is None. "
             "Give classes or a PairLabels as y, which cross-validation also hands to score."
         )
-    store = reduce(LabelStore.combine, stores)
-    store.require_labels()
-    return store
+    return reduce(LabelStore.combine, stores)
 
 
 def labels_from_matrix(
-    X: Any, y: Any, pairs: Any, must_link: Any, cannot_link: Any, unlabeled: Any
+    X: Any, y: Any, pairs: Any, must_link: Any, cannot_link: Any, *, unlabeled: Any
 ) -> LabelStore:
     """In a pipeline, classes are meant for a later step, so they never overrule X."""
     own = store_of(X)
     n = own.n_objects
-    others = gather_labels(n, y, pairs, must_link, cannot_link, unlabeled)
+    others = gather_labels(None, n, y, pairs, must_link, cannot_link, unlabeled=unlabeled)
     if y is not None and not isinstance(y, PairLabels):
         classes = others.pop(0).classes
         if own.classes is None and own.counts.sum() < n * (n - 1) // 2:
@@ -68,21 +71,30 @@ def labels_from_matrix(
     return combine_labels([own, *others], "fit")
 
 
-def check_row_names(X: Any, store: LabelStore) -> None:
-    """Refuse a DataFrame whose index shows that its rows are not the labels' objects in order."""
-    if store.names is None or not is_frame(X) or not hasattr(X, "index"):
-        return
-    rows, names = [*map(name_key, X.index)], [*map(name_key, store.names)]
-    if rows != names and not set(rows).isdisjoint(names) and not counts_from_zero(list(X.index)):
-        at = next(at for at in range(len(rows)) if rows[at] != names[at])
-        raise ValueError(
-            f"Row {at} of X is {X.index[at]!r}, but object {at} of the labels is "
-            f"{store.names[at]!r}. Put them in one order: build the labels with names=X.index."
-        )
-
-
 def check_object_weights(sample_weight: Any, n_objects: int) -> Array:
     weights = np.asarray(sample_weight, float)
     if weights.shape != (n_objects,) or not (np.isfinite(weights) & (weights >= 0)).all():
         raise ValueError(f"sample_weight must hold {n_objects} finite numbers, each 0 or more.")
     return weights
+
+
+def refuse_labels_as_features(X: Any, labels_given: bool) -> None:
+    shape = np.shape(X) if not labels_given and hasattr(X, "__len__") else getattr(X, "shape", ())
+    square = len(shape) == 2 and 0 <= shape[1] - shape[0] <= 1
+    if isinstance(X, PairLabels) or (square and not labels_given):
+        raise ValueError(
+            "If X holds pair labels, not features, set input='pair_labels'. With features, fit "
+            "requires y to be passed, but the target y is None or X is a PairLabels."
+        )
+
+
+def labels_to_score(store: LabelStore) -> Pairs:
+    """Return labelled pairs. If all have one level, unlabelled pairs stand in for another."""
+    labelled, n = scoring_pairs(store), store.n_objects
+    levels = np.unique(labelled.codes)
+    if len(levels) != 1:
+        return labelled
+    first, second = np.random.default_rng(0).integers(n, size=(2, min(n * n, 200_000)))
+    free = (store.look_up(first, second)[0] == UNKNOWN) & (first != second)
+    codes = np.full(len(first), LOW if levels[0] > LOW else store.scale.high, np.int8)
+    return Pairs.join([labelled, Pairs(first, second, codes, np.ones(len(first)))[free]])

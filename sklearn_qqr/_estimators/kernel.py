@@ -1,19 +1,38 @@
 """The transformer that gives a kernel."""
 
 from copy import copy
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sklearn.gaussian_process.kernels import Kernel
 from sklearn.utils.validation import check_is_fitted
 
-from .._storage.format import public_in
+from .._numerics.axes import principal_axes
+from .._numerics.vectors import unit_rows
+from .._runtime.model import Fit, Model
+from .._storage.format import public_in, stored_as
 from .._typing import Array
-from .base import BaseQQR
 from .gaussian_process import FixedKernel
+from .pair_methods import PairMethods
+
+
+@stored_as("truncated model")
+@dataclass(frozen=True, eq=False)
+class Truncated:
+    """The leading components of a model of higher rank."""
+
+    model: Model
+    axes: Array
+
+    def vectors(self, X: Any) -> Array:
+        return unit_rows(self.model.vectors(X) @ self.axes)
+
+    def evidence(self) -> Any:
+        return self.model.evidence()
 
 
 @public_in("sklearn_qqr")
-class QQRKernel(BaseQQR):
+class QQRKernel(PairMethods):
     """A positive semidefinite kernel learned from pair labels.
 
     Put it ahead of ``SVC(kernel="precomputed")``; or fit it, and give its :meth:`pairwise` to
@@ -35,13 +54,17 @@ class QQRKernel(BaseQQR):
     True
     """
 
-    _draws_maps = False
+    _output = "kernel"
 
-    def _natural_rank(self) -> int | None:
-        return None if self.n_components is None else max(self.n_components, 2)
-
-    def _n_coordinates(self, rank: int) -> int:
-        return rank
+    def _shape(self, fit: Fit) -> tuple[Fit, int]:
+        width = fit.vectors.shape[1]
+        rank = min(max(self.n_components or width, 2), width)
+        if rank < width:
+            axes = principal_axes(fit.vectors, centred=False)[:, :rank]
+            fit = replace(
+                fit, model=Truncated(fit.model, axes), vectors=unit_rows(fit.vectors @ axes)
+            )
+        return fit, rank
 
     @property
     def _n_features_out(self) -> int:

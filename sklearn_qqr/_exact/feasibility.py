@@ -1,19 +1,27 @@
-"""The smallest R that given thresholds allow, and the pairs that force it."""
+"""Whether hard labels can be met, the smallest R at which they can, and the pairs that force it.
+
+Infeasibility is decided here alone, and only by proof: a PSD matrix Z for which `sum(Z * W)` is
+negative all over the box. A solver's own multiplier may be one. If not, and its answer breaks a
+label though its budget was not spent, the smallest R is bracketed, which yields one if any exists.
+A solver that ran out of iterations or time proves nothing, and gets a ConvergenceWarning.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._labels.cells import LOW, UNKNOWN
 from .._labels.names import Names, name_of
+from .._labels.store import LabelStore
 from .._labels.thresholds import Thresholds
 from .._numerics.vectors import gram_of
 from .._runtime.budget import Budget
 from .._storage.format import public_in
 from .._typing import Array
-from .problem import Problem
+from .problem import GAP_PER_TOL, Outcome, Problem, Solution
+from .solvers import convex
 from .solvers.convex import Solve
 
 N_CONFLICTS = 5
@@ -28,7 +36,8 @@ class InfeasibleError(ValueError):
     Attributes
     ----------
     smallest_R : float
-        The smallest R at which the labels can be met, rounded up.
+        The smallest R at which the labels can be met, rounded up. NaN if the budget ran out
+        before it was found; the message then gives a range.
     pairs : list of tuple
         The pairs most in conflict, by name if the objects have names.
     """
@@ -47,16 +56,26 @@ class SmallestRange:
     infeasible_below: float
     feasible: float
     conflicts: list[tuple[int, int]]
+    solution: Solution
 
-    def error(self, thresholds: Array, R: float, names: Names | None) -> InfeasibleError:
+    def is_tight(self, tol: float) -> bool:
+        return self.feasible <= self.infeasible_below * (1 + 5 * GAP_PER_TOL * tol)
+
+    def error(
+        self, thresholds: Array, R: float, names: Names | None, tol: float
+    ) -> InfeasibleError:
         unit = 10.0 ** (math.floor(math.log10(self.feasible)) - 6)
         smallest = float(f"{math.ceil(self.feasible / unit) * unit:.7g}")
         pairs = [
             (name_of(first, names), name_of(second, names)) for first, second in self.conflicts
         ]
+        finding = f"is {smallest}"
+        if not self.is_tight(tol):
+            lowest = max(R, self.infeasible_below)
+            finding, smallest = f"lies between {lowest:.7g} and {smallest}", math.nan
         return InfeasibleError(
             f"The labels are infeasible with a={thresholds[0]:g}, b={thresholds[-1]:g} and "
-            f"R={R:.8g}: the smallest feasible R is {smallest}. The pairs most in conflict are "
+            f"R={R:.8g}: the smallest feasible R {finding}. The pairs most in conflict are "
             f"{', '.join(map(str, pairs))}. Use R='min', leave a and b at None for learned "
             "thresholds, or make the labels soft with a finite C.",
             smallest,
@@ -78,8 +97,8 @@ def smallest_range(codes: Array, thresholds: Array, solve: Solve, budget: Budget
     clipped = np.clip(gram_of(solution.factor), *problem.box(step))
     raised = max(-float(np.linalg.eigvalsh(clipped)[0]), 0.0)
     feasible = b * (1 + raised) / step * (1 + MARGIN)
-    lowest = b / min(problem.bound(multiplier) / reward, 1.0)
-    return SmallestRange(lowest, feasible, _conflicts(problem, multiplier))
+    lowest = b / float(np.clip(problem.bound(multiplier) / reward, 1e-300, 1.0))
+    return SmallestRange(lowest, feasible, _conflicts(problem, multiplier), solution)
 
 
 def _conflicts(problem: Problem, multiplier: Array) -> list[tuple[int, int]]:
@@ -90,3 +109,38 @@ def _conflicts(problem: Problem, multiplier: Array) -> list[tuple[int, int]]:
     largest = np.argsort(-strain)[:N_CONFLICTS]
     largest = largest[strain[largest] > 1e-3 * strain.max()]
     return [divmod(int(place), len(codes)) for place in largest]
+
+
+def raise_if_infeasible(
+    problem: Problem, outcome: Outcome, names: Names | None, R: float, budget: Budget
+) -> None:
+    dual_factor = outcome.solution.dual_factor
+    refuted = dual_factor is not None and problem.is_refuted_by(gram_of(dual_factor))
+    # On a small problem it is cheap to settle even a violation within the tolerance.
+    checker = convex.default_solver(problem.n_objects)
+    doubtful = outcome.measures.violation > (1e-7 if checker == "interior" else budget.tol)
+    stopped = budget.is_spent(outcome.solution.n_iter, np.iinfo(int).max)
+    if refuted or (doubtful and not stopped):
+        given = problem.thresholds.start * R
+        unhurried = replace(budget, max_iter=None)
+        smallest = smallest_range(problem.codes, given, convex.SOLVERS[checker], unhurried)
+        if refuted or smallest.infeasible_below > R * (1 + 1e-10):
+            raise smallest.error(given, R, names, max(budget.tol, 1e-4))
+
+
+def smallest_usable_range(
+    store: LabelStore, given: Array, solver: str, budget: Budget
+) -> tuple[float, Solution | None, list[str]]:
+    """Return the R for `R="min"`, a start for the solve there, and what did not converge."""
+    smallest = smallest_range(store.code_matrix(), given, convex.SOLVERS[solver], budget)
+    complaints = []
+    if not smallest.is_tight(budget.tol):
+        complaints.append(
+            f"R='min' did not converge: R={smallest.feasible:.7g} is feasible, but the smallest "
+            f"R may be as low as {smallest.infeasible_below:.7g}. Raise max_iter or time_limit."
+        )
+    if solver != "splitting":
+        return smallest.feasible, None, complaints
+    # A first-order method needs some room: at the very edge its multipliers grow without end.
+    roomy = smallest.infeasible_below * (1 + 0.8 * GAP_PER_TOL * budget.tol)
+    return max(smallest.feasible, roomy), None, complaints

@@ -49,6 +49,15 @@ class Measures:
 
 
 @dataclass(frozen=True)
+class Outcome:
+    """A solution at R = 1, and what was measured on it."""
+
+    rule: Thresholds
+    solution: Solution
+    measures: Measures
+
+
+@dataclass(frozen=True)
 class Inequalities:
     """Rows `sign * W[first, second] + slope * step + offset >= 0`, broken at `price` a unit."""
 

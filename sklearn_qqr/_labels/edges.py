@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -41,7 +42,7 @@ def _as_number(cell: Any) -> float:
     return float(cell) if isinstance(cell, Real) and not isinstance(cell, bool) else np.nan
 
 
-def _numbers(cells: Array) -> Array | None:
+def as_numbers(cells: Array) -> Array | None:
     """Return the cells as numbers, or None if they are names."""
     numbers = cells if cells.dtype.kind in "iuf" else read_each(cells, _as_number, float)
     return None if np.isnan(numbers).any() else numbers
@@ -59,8 +60,8 @@ def _refuse_half_pairs(cells: Array) -> None:
 def index_pairs(cells: Array, n_objects: int | None, names: Names | None) -> Array:
     """Return checked indices. Numbers are positions, unless the names are numbers too."""
     _refuse_half_pairs(cells)
-    numbers = _numbers(cells)
-    if numbers is None or (names and _numbers(as_cells(names)) is not None):
+    numbers = as_numbers(cells)
+    if numbers is None or (names and as_numbers(as_cells(names)) is not None):
         return np.array(find_names(cells.ravel(), names), int).reshape(-1, 2)
     fractional = (numbers != np.round(numbers)) | np.isinf(numbers)
     outside = (numbers < 0) | (numbers >= (n_objects if n_objects is not None else 2**31))
@@ -123,7 +124,8 @@ def read_edges(
     used = ~(blanks(cells).all(axis=1) & blanks(label_cells))
     cells = cells[used]
     _refuse_half_pairs(cells)
-    if names is None and _numbers(cells) is None:
+    incidental = names is None and as_numbers(cells) is None
+    if incidental:
         names = _names_in_order_of_appearance(cells)
     known_names = check_names(names, n_objects)
     if known_names is not None:
@@ -142,7 +144,9 @@ def read_edges(
             raise ValueError(f"{describe(row)} has weight {weights[row]}. Use 0 or more.")
         codes[weights == 0] = UNKNOWN
     n_objects = int(indices.max(initial=-1)) + 1 if n_objects is None else n_objects
-    blank = LabelStore(n_objects, rest=rest, scale=scale, names=known_names)
+    blank = LabelStore(
+        n_objects, rest=rest, scale=scale, names=known_names, order_is_incidental=incidental
+    )
     return store_pairs(blank, indices, codes, weights, on_conflict)
 
 
@@ -173,9 +177,7 @@ def store_pairs(
         agree = codes == settled[group]
         repeats = np.bincount(group[agree], minlength=len(keys))
         weights = np.bincount(group[agree], votes[agree], len(keys)) / np.maximum(repeats, 1)
-    return LabelStore(
-        blank.n_objects, keys, settled, weights, None, blank.rest, blank.scale, blank.names
-    )
+    return replace(blank, keys=keys, codes=settled, weights=weights)
 
 
 def _settle(

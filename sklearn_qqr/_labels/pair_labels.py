@@ -1,6 +1,7 @@
 """The public container of pair labels."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -256,6 +257,7 @@ class PairLabels(Versioned):
                 key = np.empty(0, int)
             elif isinstance(as_cells(key)[0], str):
                 key = find_names(key, self.names)
+                return wrap(replace(self[key]._store, order_is_incidental=False))
         indices = np.arange(len(self))[key]
         if len(np.unique(indices)) < len(indices):
             raise ValueError(

@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._storage.format import stored_as
 from .._typing import Array
 from .cells import LOW, UNKNOWN
 from .store import LabelStore, pair_keys
 
 
+@stored_as("pairs")
 @dataclass(frozen=True)
 class Pairs:
     """In a sample, a weight includes the number of pairs that the drawn one stands for."""

@@ -33,6 +33,8 @@ class LabelStore:
     rest: int = UNKNOWN
     scale: Scale = field(default_factory=Scale)
     names: Names | None = None
+    # The names are in the order of first mention, which nobody chose.
+    order_is_incidental: bool = False
 
     def listed(self) -> tuple[Array, Array]:
         return np.divmod(self.keys, max(self.n_objects, 1))
@@ -174,6 +176,7 @@ class LabelStore:
             max(self.rest, other.rest),
             scale,
             names,
+            self.order_is_incidental or other.order_is_incidental,
         )
 
 

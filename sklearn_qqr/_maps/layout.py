@@ -1,18 +1,18 @@
 """Fitting a flat map, in which the lowest threshold is a distance of 1."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._labels.cells import LOW, UNKNOWN
+from .._labels.concordance import concordance
 from .._labels.sampling import Pairs, all_listed, sample_pairs
 from .._labels.store import LabelStore
-from .._numerics.lbfgs import Minimum, Objective, minimise
+from .._numerics.lbfgs import minimise
 from .._runtime.budget import Budget
 from .._typing import Array
 from .loss import SKIN, Likelihood, MapLoss, repelling_pairs, squared_distances
-from .starts import lay_out, link_graph, trusted_subsets
+from .starts import lay_out, link_graph, spread_out, trusted_subsets
 
 MAX_ITER = 3000
 STEPS_PER_ROUND = 30
@@ -23,9 +23,6 @@ ROUNDS_PER_STAGE = 3
 FINAL_SHARPNESS = 10
 # Past this size only the best start is tried: a folded one has many close pairs, and is slow.
 MAX_OBJECTS_FOR_ALL_STARTS = 2000
-
-# Takes a loss, the points and the most steps, and returns better points.
-Descend = Callable[[Objective, Array, int], Minimum]
 
 
 @dataclass(frozen=True)
@@ -38,31 +35,45 @@ class Layout:
 
 
 class MapFit:
-    """`links` are the pairs above the lowest level."""
+    """`links` are the pairs above the lowest level.
 
-    def __init__(self, store: LabelStore, budget: Budget, rng: np.random.Generator) -> None:
+    `wanted` thresholds fix the ratios of the radii, which are otherwise learned. A larger `C`
+    makes a false link less believable, so that the map bends further to meet each label.
+    """
+
+    def __init__(
+        self,
+        store: LabelStore,
+        budget: Budget,
+        rng: np.random.Generator,
+        wanted: Array | None = None,
+        C: float = 1.0,
+    ) -> None:
         self.store = store if store.classes is None else all_listed(store)
         self.budget, self.rng = budget, rng
         n = store.n_objects
         most = max(MAX_LINKS_PER_OBJECT * n, MIN_LINKS)
         listed = sample_pairs(replace(self.store, rest=UNKNOWN), 0, most, rng)
         self.links = listed[listed.codes > LOW]
-        self.likelihood = Likelihood(FINAL_SHARPNESS, min(len(self.links) / n / (n - 1), 0.02))
+        self.lows = listed[listed.codes == LOW]
+        false_links = min(len(self.links) / n / (n - 1), 0.02)
+        self.likelihood = Likelihood(FINAL_SHARPNESS, min(false_links / C, 0.2))
         # A level that never occurs gets no room.
         occurs = store.counts[1:-1] > 0
         self.first_radii = np.append(1.0, 1 - np.cumsum(occurs) / (occurs.sum() + 1.5))
+        self.learns_radii = wanted is None and occurs.any()
+        if wanted is not None:
+            chords = np.sqrt(np.maximum(1 - wanted, 1e-12))
+            self.first_radii = np.maximum(chords / chords[0], 0.05)
 
     def _radii(self, points: Array) -> Array:
         """Return the radii inside which as many links lie as the labels put there."""
-        if not self.store.counts[1:-1].any():
+        if not self.learns_radii:
             return self.first_radii
         distances = np.sqrt(squared_distances(points, self.links))
         shares = [np.mean(self.links.codes > cut) for cut in range(1, len(self.first_radii))]
         inner = np.where(np.equal(shares, 1), 1, np.quantile(distances, shares))
         return np.append(1.0, np.clip(inner, 0.05, 1))
-
-    def _move_freely(self, loss: Objective, points: Array, n_steps: int) -> Minimum:
-        return minimise(loss, points, n_steps, self.budget.tol, 0.05 * len(points) ** 0.5)
 
     def relax(
         self,
@@ -70,21 +81,20 @@ class MapFit:
         likelihood: Likelihood,
         links: Pairs,
         n_rounds: int = MAX_ITER,
-        descend: Descend | None = None,
     ) -> Layout:
         """Alternate between listing the close low pairs and moving the points."""
-        layout = replace(layout, loss=np.inf)
+        layout, first_move = replace(layout, loss=np.inf), 0.05 * len(layout.points) ** 0.5
         for _ in range(n_rounds):
             if self.budget.is_spent(layout.n_iter, MAX_ITER):
                 return replace(layout, converged=False)
             close = repelling_pairs(self.store, layout.points, SKIN * likelihood.reach, self.rng)
             loss = MapLoss(links, close, layout.radii, likelihood)
             n_steps = min(STEPS_PER_ROUND, (self.budget.max_iter or MAX_ITER) - layout.n_iter)
-            found = (descend or self._move_freely)(loss, layout.points, n_steps)
+            found = minimise(loss, layout.points, n_steps, self.budget.tol, first_move)
             settled = layout.loss - found.value <= STEPS_PER_ROUND * self.budget.tol
             n_iter = layout.n_iter + found.n_iter
             layout = Layout(found.point, self._radii(found.point), found.value, n_iter, settled)
-            self.budget.say(f"iteration {n_iter}: map loss {found.value:.4f}")
+            self.budget.report(n_iter, f"map loss {found.value:.4f}")
             if settled:
                 break
         return layout
@@ -101,10 +111,22 @@ class MapFit:
             layout = self.relax(layout, likelihood, trusted, ROUNDS_PER_STAGE)
         return self.relax(layout, self.likelihood, self.links, ROUNDS_PER_STAGE)
 
+    def _is_sparsely_labelled(self) -> bool:
+        n = self.store.n_objects
+        return len(self.lows) > 0 < len(self.links) and self.store.counts.sum() < n * (n - 1) / 4
+
+    def _concordance(self, layout: Layout) -> float:
+        pairs = Pairs.join([self.links, self.lows])
+        return concordance(-squared_distances(layout.points, pairs), pairs)
+
     def layout(self, n_dimensions: int) -> Layout:
         """Try a start for each guess at which links are false, and finish the best."""
         guesses = [self.links[mask] for mask in trusted_subsets(self.links, self.store.n_objects)]
         starts = [(self._start(trusted, n_dimensions), trusted) for trusted in guesses]
+        if self._is_sparsely_labelled():
+            start = Layout(spread_out(self.store, n_dimensions, self.rng), self.first_radii)
+            if self._concordance(start) > max(self._concordance(other) for other, _ in starts):
+                return self.relax(start, self.likelihood, self.links)
         if self.store.n_objects > MAX_OBJECTS_FOR_ALL_STARTS:
             starts = [min(starts, key=lambda start: start[0].loss)]
         best = min((self._rough(*start) for start in starts), key=lambda layout: layout.loss)

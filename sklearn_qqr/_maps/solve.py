@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._exact.problem import Measures, Solution
+from .._exact.problem import Measures, Outcome, Solution
 from .._labels.cells import LOW
 from .._labels.sampling import Pairs, listed_pairs
 from .._labels.store import LabelStore
@@ -25,6 +25,10 @@ FARTHEST_THRESHOLD = 1.3
 
 def cap_scale(centred_points: Array) -> float:
     return CAP_RADIUS / max(float(np.linalg.norm(centred_points, axis=1).max()), 1.0)
+
+
+def onto_cap(points: Array) -> Array:
+    return unit_rows(np.column_stack([np.ones(len(points)), points]))
 
 
 @dataclass(frozen=True)
@@ -78,15 +82,20 @@ class LiftedMap:
 
 
 def solve_map(
-    store: LabelStore, rank: int, C: float | None, budget: Budget, rng: np.random.Generator
-) -> tuple[Thresholds, Solution, Measures]:
-    fit = MapFit(store, budget, rng)
+    store: LabelStore,
+    rank: int,
+    wanted: Array | None,
+    C: float | None,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> Outcome:
+    fit = MapFit(store, budget, rng, wanted, C or 1.0)
     layout = fit.layout(min(rank, store.n_objects) - 1)
     points = layout.points - layout.points.mean(axis=0)
     scale = cap_scale(points)
     points = scale * points @ principal_axes(points, centred=False)
-    vectors = unit_rows(np.column_stack([np.ones(len(points)), points]))
+    vectors = onto_cap(points)
     lifted = LiftedMap.of(fit.store, vectors, scale)
     thresholds = lifted.thresholds()
     solution = Solution(vectors, 0.0, layout.n_iter, is_stationary=layout.converged)
-    return Thresholds.fixed(thresholds), solution, lifted.measure(thresholds, C)
+    return Outcome(Thresholds.fixed(thresholds), solution, lifted.measure(thresholds, C))

@@ -1,135 +1,228 @@
-"""The fit of the feature model."""
+"""The fit of the metric: geometry, kernel, coefficients, and a narrower form if one is asked."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.special import softmax
 
 from .._labels.cells import LOW
+from .._labels.concordance import concordance
+from .._labels.evidence import Evidence, pairs_of_fold
+from .._labels.sampling import sample_pairs
 from .._labels.store import LabelStore
-from .._numerics.lbfgs import Minimum
-from .._runtime.budget import Budget
-from .._runtime.memory import require_memory
+from .._numerics.axes import principal_axes
+from .._numerics.lbfgs import Minimum, Objective
+from .._runtime.model import Fit, Settings
 from .._typing import Array
-from .drawing import draw_neighbours, flatten, is_neighbour_graph
-from .front import Front, Rescaling, dense
-from .kernels import AdaptiveKernel, GivenKernel, LandmarkKernel, PrecomputedKernel, nystroem_basis
-from .model import FeatureModel, kernel_outputs
-from .objective import DEFAULT_WIDTH, PairLoss, Program, fit_map, unsupervised_map
-from .supervision import Supervision, supervise
-from .tuning import PULLS, choose_pull, least_pull, weigh_features
+from .batches import Batch, Fold, batches_of, count_classes, count_labels, judged
+from .coordinates import MAX_WIDTH
+from .geometry import Geometry, Retrieval
+from .kernels import GivenKernel
+from .landmarks import DECAY, Familiarity, LandmarkKernel
+from .loss import IntervalLoss, Program
+from .model import Metric, fixed_lengths
+from .pair_sets import pair_sets
+from .regression import Regression, ridge_for
+from .relevance import learn_relevance
 
+DEFAULT_A, DEFAULT_B = 0.2, 0.9
 MAX_ITER = 500
-MIN_LANDMARKS, MAX_LANDMARKS = 500, 1500
-LABELS_PER_LANDMARK = 6
-MAX_OBJECTS = 60_000
-MAX_TUNING_OBJECTS = 1000
-MAX_FRONT_OBJECTS = 10_000
-# Rows of wide data are held dense while the front is fitted.
-MAX_FRONT_CELLS = 4_000_000
-MAX_FRONT_FEATURES = 2000
+MIN_LANDMARKS, MAX_LANDMARKS, LABELS_PER_LANDMARK = 500, 1500, 10
+# The learned part has two columns for each class, within these limits.
+MIN_WIDTH, PAIRS_WIDTH, MAX_LEARNED_WIDTH = 32, 64, 192
+BATCH_SIZE = 20_000
+STEPS_PER_BATCH = 8
+GEOMETRY_OBJECTS, GEOMETRY_PAIRS, GEOMETRY_CELLS = 3000, 6000, 20_000_000
+RELEVANCE_OBJECTS = 10_000
+N_FOLDS, FOLD_STEPS, ENOUGH_HELD_OUT = 5, 14, 600
+# Noisy labels want a stronger ridge. Scores that differ by about this much are equally good.
+RIDGE_FACTORS, CONCORDANCE_NOISE = (8.0, 1.0), 0.003
+# Unlabelled pairs that stand in for low ones are often alike, so they cost less.
+ASSUMED_LOW_PRICE = 0.3
 
 
-@dataclass
-class FeatureFit:
-    """One fit's data and settings."""
+def thresholds_from(a: float | None, b: float | None, n_levels: int) -> Array:
+    if a is None:
+        a = DEFAULT_A if b is None else min(DEFAULT_A, b)
+    return np.linspace(a, max(DEFAULT_B, a) if b is None else b, n_levels - 1)
 
-    X: Any
-    store: LabelStore
-    metric: str | Callable[..., float]
-    gamma: float | None
-    program: Program
-    budget: Budget
-    rng: np.random.Generator
 
-    def run(self, as_map: bool) -> tuple[FeatureModel, Array, Minimum]:
-        """Return the model, its thresholds, and how the optimiser ended."""
-        if not self.store.counts[:-1].any():
+class MetricFit:
+    def __init__(self, X: Any, store: LabelStore, settings: Settings) -> None:
+        self.X, self.labels, self.settings, self.rng = X, store, settings, settings.rng
+        thresholds = thresholds_from(settings.a, settings.b, store.scale.size)
+        self.program = Program.of(store, thresholds, settings.C)
+        self.store, self.n_labels = store, count_labels(store)
+        if not store.counts[:-1].any():
             # High pairs alone are best met by making everything alike.
-            self.store = replace(self.store, rest=LOW)
-        width = self.program.width
-        if as_map and is_neighbour_graph(self.store):
-            kernel, basis, features = self._features_of_everyone()
-            found, thresholds = draw_neighbours(features, self.store, width, self.budget, self.rng)
-            return FeatureModel(kernel, basis @ found.point), thresholds, found
+            self.store = replace(store, rest=LOW)
+            self.program.prices[LOW] *= ASSUMED_LOW_PRICE
 
-        if as_map:
-            self.program = replace(self.program, width=DEFAULT_WIDTH)
-        whole = supervise(self.store, MAX_OBJECTS, self.rng)
-        n_landmarks = min(max(whole.amount // LABELS_PER_LANDMARK, MIN_LANDMARKS), MAX_LANDMARKS)
-        kernel, basis = self._kernel(whole.objects, n_landmarks)
-        pull = self._pull(kernel, basis, whole)
-        self.budget.say(f"fitting {len(whole.pairs):,} pairs with a pull of {pull:.1e}")
-        features, thresholds = self._features(kernel, basis, whole.objects), self.program.thresholds
-        found = fit_map(
-            features,
-            PairLoss(whole.pairs, len(whole.objects), self.program, np.float32),
-            unsupervised_map(basis.shape[1], self.program.width),
-            pull,
-            self.budget.max_iter or MAX_ITER,
-            self.budget.tol,
-            watch=self._report,
-        )
-        if as_map:
-            n_levels = self.store.scale.size
-            found, thresholds = flatten(
-                features, found.point, whole.pairs, n_levels, width, self.budget
+    def _sample(self, size: int) -> Batch:
+        return next(batches_of(self.store, size, self.rng))
+
+    def _padded(self, objects: Array, size: int) -> Array:
+        """Return the objects, then others at random, `size` in all."""
+        others = self.rng.permutation(self.store.n_objects)[: 2 * size]
+        return np.append(objects, others[~np.isin(others, objects)])[:size]
+
+    def _start(self) -> Metric:
+        settings, X = self.settings, self.X
+        adaptive = settings.kernel == "rbf" and settings.gamma is None
+        n_cells = min(X.shape[1], MAX_WIDTH) if sparse.issparse(X) else X.shape[1]
+        size = int(np.clip(GEOMETRY_CELLS // n_cells, MIN_LANDMARKS, GEOMETRY_OBJECTS))
+        sample = Batch.of(self.store, self._padded(self._sample(size).objects, size))
+        given, rows = None, X[sample.objects]
+        if not adaptive and settings.kernel != "linear":
+            given = GivenKernel.fit(
+                X, sample.objects[: min(self._n_landmarks, MAX_WIDTH)], settings
             )
-        return FeatureModel(kernel, basis @ found.point), thresholds, found
+            rows = given(rows)
+        pairs = sample_pairs(sample.store, GEOMETRY_PAIRS, GEOMETRY_PAIRS, self.rng)
+        similar = pairs[pairs.codes == max(pairs.codes.max(initial=LOW), LOW + 1)]
+        retrieval = Retrieval(sample.store, similar, self.rng) if len(similar) else None
+        geometry = Geometry.fit(rows, retrieval, self.rng, given is None, adaptive)
+        metric = Metric(given, geometry, *fixed_lengths(len(geometry.axes)))
+        return self._with_kernel(metric) if adaptive else metric
 
-    def _features_of_everyone(self) -> tuple[LandmarkKernel, Array, Array]:
-        everyone = np.arange(self.store.n_objects)
-        task = f"A map of {len(everyone):,} objects with features"
-        require_memory(12.0 * MAX_LANDMARKS * len(everyone), task, "Fit a subset, then transform.")
-        kernel, basis = self._kernel(everyone, MAX_LANDMARKS)
-        return kernel, basis, self._features(kernel, basis, everyone)
+    @property
+    def _n_landmarks(self) -> int:
+        return int(np.clip(self.n_labels // LABELS_PER_LANDMARK, MIN_LANDMARKS, MAX_LANDMARKS))
 
-    def _report(self, n_iter: int, value: float) -> None:
-        if n_iter % 10 == 0:
-            self.budget.say(f"iteration {n_iter}: loss {value:.5f}")
+    def _whitened(self, metric: Metric, objects: Array) -> Array:
+        points = np.empty((len(objects), len(metric.geometry.axes)), np.float32)
+        for rows in metric.batches(self.X, len(objects)):
+            points[rows] = metric.geometry.whiten(metric.coordinates(self.X[objects[rows]]))
+        return points
 
-    def _kernel(self, labelled: Array, n_landmarks: int) -> tuple[LandmarkKernel, Array]:
-        # Labelled objects come first, since the best map is a combination of them.
-        order = self.rng.permutation(self.store.n_objects)
-        chosen = order[np.argsort(~np.isin(order, labelled), kind="stable")[:n_landmarks]]
-        landmarks = self.X[chosen]
-        kernel: LandmarkKernel
-        if self.metric == "precomputed":
-            kernel = PrecomputedKernel(chosen)
-        elif self.metric == "rbf" and self.gamma is None:
-            front = self._front(landmarks[:MIN_LANDMARKS])
-            kernel = AdaptiveKernel(front, front(landmarks))
-        else:
-            kernel = GivenKernel(self.metric, self.gamma, landmarks.astype(float))
-        return kernel, nystroem_basis(kernel(landmarks))
+    def _with_kernel(self, metric: Metric) -> Metric:
+        self.settings.budget.say("weighting the features")
+        sample = self._sample(RELEVANCE_OBJECTS)
+        # Labelled objects come first, since the best function is a combination of them.
+        chosen = self._padded(self.rng.permutation(sample.objects), self._n_landmarks)
+        landmarks = metric.coordinates(self.X[chosen])
+        whitened = metric.geometry.whiten(landmarks)
+        few = LandmarkKernel(whitened[:MIN_LANDMARKS], np.ones(whitened.shape[1]), DECAY)
+        metric, points = replace(metric, kernel=few), self._whitened(metric, sample.objects)
+        loss = IntervalLoss(pair_sets(sample.store), metric.fixed_part(points), self.program)
+        relevance = learn_relevance(metric, points, loss, sample.store)
+        kernel = LandmarkKernel(whitened, relevance, DECAY)
+        return replace(metric, kernel=kernel, familiarity=Familiarity.fit(landmarks))
 
-    def _front(self, landmarks: Any) -> Front | Rescaling:
-        # A stream of its own, so that the other draws are the same under every kernel.
-        X, rng = self.X, self.rng.spawn(1)[0]
-        most = min(MAX_FRONT_OBJECTS, max(MAX_FRONT_CELLS // X.shape[1], MIN_LANDMARKS))
-        typical = X[np.sort(rng.permutation(X.shape[0])[:most])]
-        if X.shape[1] > MAX_FRONT_FEATURES:
-            return Rescaling.fit(typical.astype(float, copy=False))
-        self.budget.say("weighting the features")
-        sample = supervise(self.store, most, rng)
-        rows = dense(X[sample.objects])
-        high = sample.pairs[sample.pairs.codes == self.store.scale.high]
-        high = high[rng.permutation(len(high))[:most]]
-        front = Front.fit(dense(typical), (rows[high.first], rows[high.second]), sample.amount)
-        wide = replace(self.program, width=DEFAULT_WIDTH)
-        return weigh_features(front, rows, dense(landmarks), sample, wide)
+    @property
+    def _learned_width(self) -> int:
+        wanted = 2 * count_classes(self.store) or PAIRS_WIDTH
+        return int(np.clip(wanted, MIN_WIDTH, MAX_LEARNED_WIDTH))
 
-    def _features(self, kernel: LandmarkKernel, basis: Array, objects: Array) -> Array:
-        rows = self.X if len(objects) == self.X.shape[0] else self.X[objects]
-        return kernel_outputs(kernel, basis, rows, np.empty((len(objects), basis.shape[1]), "f4"))
+    def _inputs(self, metric: Metric, batch: Batch) -> tuple[Array, Array]:
+        points = self._whitened(metric, batch.objects)
+        return metric.features(points), metric.fixed_part(points)
 
-    def _pull(self, kernel: LandmarkKernel, basis: Array, whole: Supervision) -> float:
-        least = least_pull(whole.amount)
-        if least >= max(PULLS):
-            return least
-        self.budget.say("choosing the pull toward the unsupervised map")
-        sample = supervise(self.store, MAX_TUNING_OBJECTS, self.rng)
-        features = self._features(kernel, basis[:, :MIN_LANDMARKS], sample.objects)
-        pull = choose_pull(features, sample.pairs, self.program, self.rng)
-        return max(pull * sample.amount / whole.amount, least)
+    def _loss(self, metric: Metric, store: LabelStore, fixed: Array) -> Objective:
+        if metric.narrowing is None:
+            return IntervalLoss(pair_sets(store), fixed, self.program)
+        # Few dimensions cannot keep every low pair above 0, so the intervals act alone.
+        program = replace(self.program, rewards=0 * self.program.rewards, floor_price=0)
+        loss = IntervalLoss(pair_sets(store), fixed[:, :0], program)
+        offset = fixed @ metric.narrowing.astype(np.float32)
+        return lambda outputs: loss(outputs + offset)
+
+    def _cross_validate(
+        self, metric: Metric, regression: Regression, factors: Sequence[float]
+    ) -> tuple[Regression, list[Fold]]:
+        """Choose a multiple of the ridge by fits without a fold of the objects.
+
+        Only as many folds are fitted as give enough labels. They also calibrate the probabilities.
+        """
+        batch = self._sample(RELEVANCE_OBJECTS)
+        features, fixed = self._inputs(metric, batch)
+        fold_of = self.rng.permutation(len(fixed)) % N_FOLDS
+        folds: list[list[Fold]] = [[] for _ in factors]
+        for fold in range(min(N_FOLDS, -(-N_FOLDS * ENOUGH_HELD_OUT // self.n_labels))):
+            kept, point = np.flatnonzero(fold_of != fold), None
+            loss, rows = self._loss(metric, batch.store.subset(kept), fixed[kept]), features[kept]
+            pairs = pairs_of_fold(batch.store, fold_of == fold, self.rng)
+            for factor, tried in zip(factors, folds, strict=True):
+                scaled = replace(regression, ridge=factor * regression.ridge)
+                point = scaled.solve(rows, loss, FOLD_STEPS // len(factors), 0, point).point
+                vectors = metric.join(features @ regression.coefficients(point), fixed)
+                vectors /= np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-12
+                tried.append(Fold(batch.objects, fold_of == fold, pairs, vectors))
+        scores = np.nan_to_num([concordance(*judged(tried)) for tried in folds])
+        shares = softmax(scores / CONCORDANCE_NOISE)
+        ridge = regression.ridge * float(np.exp(shares @ np.log(factors)))
+        return replace(regression, ridge=ridge), folds[int(np.argmax(shares))]
+
+    def _descend(self, metric: Metric, regression: Regression) -> tuple[Metric, Minimum]:
+        """Converge on the first batch, take a few steps on each other one, and average."""
+        budget = self.settings.budget
+        for count, batch in enumerate(batches_of(self.store, BATCH_SIZE, self.rng), 1):
+            features, fixed = self._inputs(metric, batch)
+            loss = self._loss(metric, batch.store, fixed)
+            if count == 1:
+                found = last = regression.solve(
+                    features,
+                    loss,
+                    budget.max_iter or MAX_ITER,
+                    10 * budget.tol,
+                    watch=lambda n_iter, value: budget.report(n_iter, f"loss {value:.5f}"),
+                )
+            else:
+                last = regression.solve(features, loss, STEPS_PER_BATCH, 0, last.point)
+                budget.report(
+                    found.n_iter + STEPS_PER_BATCH * (count - 1), f"loss {last.value:.5f}"
+                )
+            # Later batches start from better points, and count for more.
+            found = replace(
+                found, point=found.point + (last.point - found.point) * (2 / (count + 1))
+            )
+        return replace(
+            metric, coefficients=regression.coefficients(found.point).astype(float)
+        ), found
+
+    def _narrowed(
+        self, metric: Metric, regression: Regression, point: Array, rank: int
+    ) -> tuple[Metric, Regression]:
+        """Return the leading axes of the wide fit, as the start and the prior of a narrow one."""
+        vectors = metric.vectors(self.X[self._sample(GEOMETRY_OBJECTS).objects])
+        axes, n_learned = principal_axes(vectors, centred=False)[:, :rank], point.shape[1]
+        prior = point @ axes[:n_learned].astype(np.float32)
+        return replace(metric, narrowing=axes[n_learned:]), replace(regression, prior=prior)
+
+    def evidence(self, folds: list[Fold]) -> Evidence:
+        values, pairs = judged(folds)
+        counts = self.labels.counts
+        if self.store.counts[LOW] > counts[LOW]:
+            counts[LOW] = counts.sum()  # must-links alone say nothing of how common they are
+        return Evidence(pairs, values, counts / counts.sum(), self.n_labels)
+
+    def learn(self) -> tuple[Metric, Minimum, list[Fold]]:
+        metric, rank = self._start(), self.settings.rank
+        points = self._whitened(metric, self._sample(GEOMETRY_OBJECTS).objects)
+        regression = Regression.of(metric, points, self._learned_width, ridge_for(self.labels))
+        regression, folds = self._cross_validate(metric, regression, RIDGE_FACTORS)
+        metric, found = self._descend(metric, regression)
+        if rank is not None and rank < metric.width:
+            metric, regression = self._narrowed(metric, regression, found.point, rank)
+            _, folds = self._cross_validate(metric, regression, [1.0])
+            metric, found = self._descend(metric, regression)
+        return metric, found, folds
+
+
+def complaints_about(found: Minimum) -> list[str]:
+    text = (
+        f"The metric did not converge in {found.n_iter} iterations: the loss, {found.value:.4g}, "
+        "had not settled. Raise max_iter or tol."
+    )
+    return [] if found.converged else [text]
+
+
+def fit_metric(X: Any, store: LabelStore, settings: Settings) -> Fit:
+    fit = MetricFit(X, store, settings)
+    metric, found, folds = fit.learn()
+    metric = replace(metric, held_out=fit.evidence(folds))
+    thresholds = fit.program.thresholds
+    return Fit(metric, metric.vectors(X), thresholds, found.n_iter, complaints_about(found))

@@ -16,6 +16,7 @@ Objective = Callable[[Array], tuple[float, Array]]
 Watch = Callable[[int, float], None]
 MEMORY = 8
 PATIENCE = 10
+ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ def minimise(
     value, gradient = objective(point)
     history: deque[tuple[Array, Array, float]] = deque(maxlen=MEMORY)
     values = deque([value], maxlen=PATIENCE + 1)
+    reach = 1.0
     for n_iter in range(1, max_iter + 1):
         norm = float(np.linalg.norm(gradient))
         if norm == 0:
@@ -61,11 +63,18 @@ def minimise(
                 break
             move *= 0.3
         else:
-            return Minimum(point, value, n_iter, True)  # no descent is left above rounding
+            if history:
+                history.clear()  # the curvature was misleading, so go straight downhill
+                continue
+            # Rounding hides any descent near a minimum. Elsewhere the slope was wrong.
+            # A step along it promises the square of the slope over the curvature last seen.
+            promised = norm * min(norm * reach, first_move)
+            return Minimum(point, value, n_iter, promised <= max(tol, ROUNDING * abs(value)))
         change = new_gradient - gradient
         curvature = float(np.vdot(move, change))
         if curvature > 1e-6 * float(np.linalg.norm(move) * np.linalg.norm(change)) > 1e-30:
             history.append((move, change, curvature))
+            reach = curvature / float(np.vdot(change, change))
         elif history:
             history.popleft()
         point, value, gradient = point + move, new_value, new_gradient

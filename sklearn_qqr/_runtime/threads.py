@@ -1,8 +1,9 @@
 """One BLAS thread for small matrices, where waking more costs more than it saves."""
 
-from contextlib import AbstractContextManager, nullcontext
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
@@ -14,7 +15,12 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def threads_for(n_rows: int) -> AbstractContextManager[Any]:
-    if n_rows >= MIN_THREADED_ROWS:
-        return nullcontext()
-    return _controller().limit(limits=1, user_api="blas")
+@contextmanager
+def threads_for(n_rows: int) -> Iterator[None]:
+    # The limit holds for the whole process. If several threads set and restored it, one would
+    # restore what another had set, so only the main thread touches it.
+    if n_rows >= MIN_THREADED_ROWS or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    with _controller().limit(limits=1, user_api="blas"):
+        yield

@@ -4,9 +4,13 @@ import sys
 from types import ModuleType
 from typing import Any
 
+from .._estimators.base import BaseQQR
 from .._exact.feasibility import InfeasibleError
 from .._io.read import read_labels
+from .._labels.pair_labels import store_of
 from .._labels.thresholds import Thresholds
+from .._quantify.choice import RANK_SOLVERS
+from .._quantify.label_model import slack_of
 from .._quantify.result import QQRResult, Violation
 from . import version1_models
 from .format import UPGRADES, State
@@ -27,7 +31,18 @@ _OLD_MODULES: dict[str, dict[str, Any]] = {
 
 
 def _upgrade(owner: Any, state: State) -> State:
-    return state
+    if not isinstance(owner, BaseQQR) or "_axes" not in state:
+        return state
+    if state["_model"] is not None:
+        return {**state, "model_": "metric", "_labels": None, "_slack": 1e-13}
+    result = state["result_"]
+    return {
+        **state,
+        "model_": result.solver if result.solver in RANK_SOLVERS else "exact",
+        "_model": version1_models.LabelsInTurn(result),
+        "_labels": store_of(result.labels),
+        "_slack": slack_of(result),
+    }
 
 
 def register() -> None:

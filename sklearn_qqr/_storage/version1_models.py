@@ -1,14 +1,22 @@
-"""The feature models of format 1, cut down to what `transform` needs. Their outputs are frozen."""
+"""The models of format 1, cut down to what `transform` needs. Their outputs are frozen."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.metrics.pairwise import euclidean_distances, pairwise_kernels
 
+from .._exact.placement import place_each
+from .._labels.cells import LOW
+from .._labels.evidence import NO_EVIDENCE
+from .._labels.sampling import Pairs
+from .._maps.loss import Likelihood
+from .._numerics.lbfgs import minimise
 from .._numerics.vectors import unit_rows
+from .._quantify.label_model import LabelModel
 from .._runtime.batches import row_batches
 from .._typing import Array
 from .format import stored_as
@@ -124,9 +132,51 @@ class FeatureModel:
     kernel: AdaptiveKernel | GivenKernel | PrecomputedKernel
     coefficients: Array
 
+    def evidence(self) -> None:
+        raise ValueError(NO_EVIDENCE)
+
     def vectors(self, X: Any) -> Array:
         vectors = np.full((X.shape[0], self.coefficients.shape[1] + 1), 0.3**0.5)
         n_stored = min(X.shape[1], 2000) if sparse.issparse(X) else X.shape[1]
         for batch in row_batches(X.shape[0], 8 * (5 * n_stored + 3 * len(self.coefficients))):
             vectors[batch, :-1] = np.clip(self.kernel(X[batch]) @ self.coefficients, -1e150, 1e150)
         return unit_rows(vectors)
+
+
+def _place_on_map(points: Array, thresholds: Array, partners: Array, codes: Array) -> Array:
+    likelihood = Likelihood(6, false_links=1e-3)
+    radii = np.sqrt(np.maximum(2 - 2 * thresholds, 1e-16))
+    others, unit = points[partners] / radii[0], radii[0]
+    radii = np.append(radii / unit, np.inf)
+    linked, bounded = codes > LOW, codes < len(thresholds)
+    sides = [
+        (likelihood.within, others[linked], radii[codes[linked] - 1] ** -2),
+        (likelihood.beyond, others[bounded], radii[codes[bounded]] ** -2),
+    ]
+
+    def loss(point: Array) -> tuple[float, Array]:
+        value, gradient = 0.0, np.zeros_like(point)
+        for side, centres, scales in sides:
+            gaps = point - centres
+            losses, slopes = side(scales * np.einsum("ij,ij->i", gaps, gaps))
+            value, gradient = value + losses.sum(), gradient + 2 * (slopes * scales) @ gaps
+        return value, gradient
+
+    if not linked.any():
+        # Unlike everything that it was compared with: just outside the map.
+        outermost = points[np.argmax(np.linalg.norm(points, axis=1))]
+        return np.append(1, outermost * (1 + 2 * unit / np.linalg.norm(outermost)))
+    closest = others[codes == codes.max()]
+    middle = np.median(closest, axis=0)
+    # The small offset keeps a start off its partner, where the loss has no slope.
+    starts = [middle, *(closest[:: -(-len(closest) // 8)] + 0.1)]
+    found = [minimise(loss, start, 500, 1e-5, first_move=0.3) for start in starts]
+    return np.append(1, unit * min(found, key=lambda minimum: minimum.value).point)
+
+
+@stored_as("version 1 label model")
+@dataclass(frozen=True, eq=False)
+class LabelsInTurn(LabelModel):
+    def place_on_map(self, vectors: Array, thresholds: Array, n_new: int, labels: Pairs) -> Array:
+        place_one = partial(_place_on_map, vectors[:, 1:] / vectors[:, :1], thresholds)
+        return place_each(place_one, vectors, n_new, labels)

@@ -3,11 +3,12 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from joblib import Parallel, delayed  # scikit-learn's resets the warning filters in each thread
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.parallel import Parallel, delayed
 
 from .._checks import check_count, make_generator
 from .._exact.feasibility import InfeasibleError
@@ -16,6 +17,7 @@ from .._labels.sampling import all_listed
 from .._labels.store import LabelStore
 from .._quantify import quantify
 from .._quantify.result import QQRResult
+from .._quantify.run import Options, run
 from .._storage.format import Versioned, public_in
 from .._typing import Array
 
@@ -49,17 +51,15 @@ class PermutationTest(Versioned):
 
 
 def _refit(
-    store: LabelStore, seed: int, statistic: Statistic, options: dict[str, Any]
+    store: LabelStore, seed: int, statistic: Statistic, options: Options
 ) -> tuple[float, bool]:
     order = np.random.default_rng(seed).permutation(len(store.codes))
     shuffled = replace(store, codes=store.codes[order], weights=store.listed_weights[order])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # reported once, by the caller
-        try:
-            result = quantify(wrap(shuffled), **options)
-        except InfeasibleError:
-            return -np.inf, True
-    return float(statistic(result)), result.converged
+    try:
+        result, complaints = run(shuffled, options)
+    except InfeasibleError:
+        return -np.inf, True
+    return float(statistic(result)), not complaints
 
 
 def _relative_objective(result: QQRResult) -> float:
@@ -106,7 +106,8 @@ def permutation_test(
     observed = float(statistic(quantify(wrap(store), **options)))
     store = all_listed(store)
     seeds = make_generator(random_state).integers(2**63, size=n_permutations)
-    fits = Parallel(n_jobs)(delayed(_refit)(store, seed, statistic, options) for seed in seeds)
+    refit = delayed(partial(_refit, statistic=statistic, options=Options(**options)))
+    fits = Parallel(n_jobs)(refit(store, seed) for seed in seeds)
     null, converged = map(np.array, zip(*fits, strict=True))
     if not converged.all():
         warnings.warn(

@@ -76,7 +76,7 @@ def value_ranges(result: QQRResult, pairs: Any, *, slack: float = 0.01) -> Value
     n = store.n_objects
     indices = index_pairs(pair_cells(pairs, "pairs"), n, store.names)
     solver = "clarabel" if n <= MAX_INTERIOR_OBJECTS else "scs"
-    require_solver_memory(store, solver)
+    require_solver_memory(n, solver)
     problem = Problem.of(store, result._threshold_rule, result.C)
     model, chooser = reference.CvxpyModel(problem), cp.Parameter((n, n))
     optimum = min(result.objective, result.upper_bound) / result.R

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-from ..._labels.store import LabelStore
 from ..._runtime.budget import Budget
 from ..._runtime.memory import require_memory
 from ..problem import Problem, Solution
@@ -33,7 +32,11 @@ def default_solver(n_objects: int) -> str:
     return "interior" if n_objects <= MAX_INTERIOR_OBJECTS else "splitting"
 
 
-def require_solver_memory(store: LabelStore, solver: str) -> None:
+def resolve(solver: str, n_objects: int) -> str:
+    return default_solver(n_objects) if solver == "auto" else solver
+
+
+def require_solver_memory(n_objects: int, solver: str) -> None:
     factor, power = _MEMORY[solver]
     instead = (
         "Use a map (rank=3 with two-level labels and learned thresholds, or QQREmbedding with "
@@ -41,5 +44,5 @@ def require_solver_memory(store: LabelStore, solver: str) -> None:
         if solver in ("splitting", "factored")
         else "Use solver='auto'."
     )
-    task = f"The dense program on {store.n_objects:,} objects with solver={solver!r}"
-    require_memory(factor * float(store.n_objects) ** power, task, instead)
+    task = f"The dense program on {n_objects:,} objects with solver={solver!r}"
+    require_memory(factor * float(n_objects) ** power, task, instead)

@@ -1,0 +1,214 @@
+"""What both estimators say about pairs: their labels, their chances, and which to check or ask."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._checks import check_count
+from .._labels.against import is_same_labelling
+from .._labels.cells import LOW, UNKNOWN
+from .._labels.evidence import NO_EVIDENCE
+from .._labels.names import name_of
+from .._labels.thresholds import Thresholds
+from .._metric.questions import choose_questions, doubtful_labels
+from .._numerics.vectors import pair_products
+from .._quantify.result import Violation
+from .._runtime.memory import require_memory
+from .._typing import Array
+from .base import BaseQQR
+from .rows import query_rows
+
+
+class PairMethods(BaseQQR):
+    def _similarities(self, X: Any, Y: Any, pairs: Any) -> Array:
+        """Return similarities at R = 1."""
+        if pairs is None:
+            return np.asarray(self.pairwise(X, Y)) / self.R_
+        if Y is not None:
+            raise ValueError("pairs indexes the rows of X alone. Give pairs or Y, not both.")
+        vectors = self._vectors(X)
+        names = None if self._labels is None else self._labels.names
+        first, second = query_rows(pairs, X, len(vectors), names, self._are_fitted(vectors)).T
+        return pair_products(vectors, first, vectors, second)
+
+    def _are_fitted(self, vectors: Array) -> bool:
+        """Return whether these are the training objects, in their order."""
+        if len(vectors) != len(self.embedding_):
+            return False
+        some = slice(None, None, len(vectors) // 1000 + 1)
+        errors = np.abs(vectors[some] @ self._axes - self.embedding_[some]).max(axis=1)
+        return bool(np.mean(errors <= 0.01 * np.ptp(self.embedding_[some]) + 1e-9) > 0.99)
+
+    def _training_vectors(self, X: Any, method: str) -> Array:
+        self._model.evidence()  # a model stored without its labels says so here
+        vectors = self._vectors(X)
+        if not self._are_fitted(vectors):
+            raise ValueError(
+                f"{method} needs the X that was given to fit, with its rows in the same order. "
+                "In a pipeline, transform X by the earlier steps first."
+            )
+        return vectors
+
+    def predict_pairs(
+        self, X: Any, Y: Any = None, *, pairs: Any = None, abstain: bool = True
+    ) -> Array:
+        """Label pairs by where their similarity falls among the thresholds.
+
+        Parameters
+        ----------
+        X, Y : array-like or sparse matrix
+            Objects, as in :meth:`pairwise`.
+        pairs : array-like of shape (n_pairs, 2), optional
+            Label only these pairs of rows of X; Y must be None. They are positions, or names as
+            in the fit's labels and X's index.
+        abstain : bool, default=True
+            Whether a pair between `a` and `b` is called moderate though no label was. If False it
+            gets the likeliest level that the fit saw. Labels built with two levels of your own
+            are always answered in those.
+
+        Returns
+        -------
+        ndarray of shape (n_x, n_y) or (n_pairs,)
+            -1, 0 and 1 for low, moderate and high; or the levels that the labels were built with.
+        """
+        values, scale = self._similarities(X, Y, pairs), self._scale
+        thresholds = self.thresholds_ / self.R_
+        codes = np.array(values > thresholds[0] + self._slack, np.int8)
+        for threshold in thresholds[1:]:
+            codes += values >= threshold - self._slack
+        if self._labels is None and abstain:
+            return scale.labels[codes]
+        if self._slack > 1e-13:
+            self._settle_ties(codes, values, X, Y, pairs)
+        two_own = len(scale.own_levels or ()) == 2 and not (self._labels and self._labels.counts[1])
+        if abstain and not two_own:
+            return scale.labels[codes]
+        evidence = self._model.evidence()
+        allowed = [LOW, scale.high] if abstain else evidence.levels
+        undecided = ~np.isin(codes, allowed)
+        if undecided.any():
+            codes[undecided] = evidence.levels[evidence.probabilities(values[undecided]).argmax(-1)]
+        return np.array(scale.own_levels)[codes // 2] if two_own else scale.labels[codes]
+
+    def _settle_ties(self, codes: Array, values: Array, X: Any, Y: Any, pairs: Any) -> None:
+        """A fitted pair that lies on a threshold meets both levels, so it keeps its own label."""
+        store = self._labels
+        if not all(side is None or is_same_labelling(side, store) for side in (X, Y)):
+            return
+        if pairs is None:
+            own = store.code_matrix()
+        else:
+            own = store.look_up(*query_rows(pairs, X, store.n_objects, store.names, True).T)[0]
+        lower, upper = Thresholds.fixed(self.thresholds_ / self.R_).edges(0.0)
+        meets = (lower[own] - self._slack <= values) & (values <= upper[own] + self._slack)
+        np.copyto(codes, own, where=meets & (own != UNKNOWN))
+
+    @property
+    def pair_prior_(self) -> dict[Any, float]:
+        """The levels of :meth:`predict_pairs_proba`, lowest first, and their assumed shares."""
+        check_is_fitted(self)
+        if self._labels is None:
+            raise AttributeError(NO_EVIDENCE)
+        evidence = self._model.evidence()
+        return {self._scale.names[code]: float(evidence.shares[code]) for code in evidence.levels}
+
+    def predict_pairs_proba(
+        self, X: Any, Y: Any = None, *, pairs: Any = None, prior: Any = None
+    ) -> Array:
+        """Return the probability of each level, calibrated on objects that a fit did not see.
+
+        Parameters
+        ----------
+        X, Y, pairs
+            As in :meth:`predict_pairs`.
+        prior : float or sequence of float, optional
+            The share of the highest level among the pairs that you ask about, such as 0.001; or
+            one share for each level. By default, the shares in the training labels, which are in
+            `pair_prior_`. Must-links alone count as half of all pairs.
+
+        Returns
+        -------
+        ndarray of shape (n_x, n_y, n_levels) or (n_pairs, n_levels)
+            One probability for each level that the fit saw, lowest first.
+        """
+        values, evidence = self._similarities(X, Y, pairs), self._model.evidence()
+        require_memory(
+            8.0 * values.size * (4 + 3 * len(evidence.levels)),
+            f"The probabilities of {values.size:,} pairs",
+            "Ask for fewer rows at a time, or list candidates in pairs=.",
+        )
+        return evidence.probabilities(values, _shares(prior, evidence.shares[evidence.levels]))
+
+    def suggest_pairs(self, X: Any, n_pairs: int = 10) -> Array:
+        """Return the unlabelled pairs that are most worth asking about.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix
+            The training data.
+        n_pairs : int, default=10
+            How many. Fewer come back only if fewer are unlabelled.
+
+        Returns
+        -------
+        ndarray of shape (n_pairs, 2)
+            Row positions.
+        """
+        check_count("n_pairs", n_pairs)
+        check_is_fitted(self)
+        vectors = self._training_vectors(X, "suggest_pairs")
+        return choose_questions(vectors, self._labels, self._model.evidence(), n_pairs)
+
+    def worst_pairs(self, X: Any, n_pairs: int = 10) -> list[Violation]:
+        """Return the training labels that are most likely to be wrong, worst first.
+
+        A fit bends to its own labels, so with features each pair is judged by a fit that did not
+        see it, where there is one.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix
+            The training data.
+        n_pairs : int, default=10
+            How many.
+
+        Returns
+        -------
+        list of named tuples ``(first, second, label, value, violation)``
+            As from :meth:`QQRResult.worst_pairs`. `first` and `second` are row positions, or
+            names if the labels have them. `value` is the similarity that the pair was judged by.
+        """
+        check_count("n_pairs", n_pairs)
+        check_is_fitted(self)
+        if not self._has_features:
+            return self.result_.worst_pairs(n_pairs)
+        vectors, store = self._training_vectors(X, "worst_pairs"), self._labels
+        pairs, values = doubtful_labels(vectors, store, self._model.evidence(), n_pairs)
+        lower, upper = Thresholds.fixed(self.thresholds_ / self.R_).edges(0.0)
+        lower[LOW] = -1
+        excess = np.abs(values - np.clip(values, lower[pairs.codes], upper[pairs.codes]))
+        return [
+            Violation(
+                name_of(pairs.first[at], store.names),
+                name_of(pairs.second[at], store.names),
+                store.scale.names[pairs.codes[at]],
+                self.R_ * float(values[at]),
+                self.R_ * float(excess[at]),
+            )
+            for at in range(len(pairs))
+        ]
+
+
+def _shares(prior: Any, default: Array) -> Array:
+    if prior is None:
+        return default
+    shares = np.asarray(prior, float)
+    if shares.ndim == 0 and len(default) > 1:
+        shares = np.append((1 - shares) * default[:-1] / default[:-1].sum(), shares)
+    if shares.shape != default.shape or not (shares > 0).all() or not np.isclose(shares.sum(), 1):
+        raise ValueError(
+            f"prior must be the share of the highest level, between 0 and 1, or {len(default)} "
+            f"positive shares that sum to 1; got {prior!r}."
+        )
+    return shares

@@ -1,0 +1,111 @@
+"""From an estimator's parameters to a fit."""
+
+from types import SimpleNamespace
+from typing import Any
+
+from sklearn.metrics.pairwise import kernel_metrics
+
+from .._checks import check_choice, check_count, check_positive, check_price, make_generator
+from .._labels.store import LabelStore
+from .._labels.thresholds import check_within_range, given_thresholds
+from .._maps.features import fit_feature_map
+from .._metric.fit import fit_metric
+from .._quantify.choice import Output, choose_model
+from .._quantify.label_model import fit_labels
+from .._quantify.run import Options
+from .._runtime.budget import Budget
+from .._runtime.model import Fit, Settings
+from .._runtime.notices import warn, warn_unused
+from .._runtime.threads import threads_for
+
+KERNELS_WITH_GAMMA = ("rbf", "laplacian", "poly", "polynomial", "sigmoid", "chi2")
+# What stands in for an infinite C with features, where labels cannot be hard.
+LARGEST_C = 1000.0
+
+
+def check_parameters(given: SimpleNamespace) -> None:
+    check_choice("input", given.input, ("features", "pair_labels"))
+    check_count("n_components", given.n_components, optional=True)
+    check_count("max_iter", given.max_iter, optional=True)
+    check_positive("tol", given.tol)
+    check_positive("gamma", given.gamma, optional=True)
+    if not callable(given.kernel):
+        check_choice("kernel", given.kernel, [*kernel_metrics(), "precomputed"])
+    if given.rank != "auto":
+        check_count("rank (unless it is 'auto')", given.rank, optional=True)
+    if given.rank not in ("auto", None) and (given.n_components or 0) > int(given.rank or 0):
+        raise ValueError(
+            f"n_components={given.n_components} is above rank={given.rank}. "
+            "Lower it, or raise rank."
+        )
+
+
+def _options(given: SimpleNamespace, model: str, rank: int | None, progress: Any) -> Options:
+    for name, default in (("kernel", "rbf"), ("gamma", None)):
+        if getattr(given, name) != default:
+            warn_unused(name, "input='pair_labels', which has no features")
+    shared = ("a", "b", "R", "tol", "max_iter", "random_state", "verbose")
+    return Options(
+        **{name: getattr(given, name) for name in shared},
+        C=1.0 if model == "map" and given.C is None else given.C,
+        rank=rank,
+        solver=given.solver if model == "exact" else model,
+        on_progress=progress,
+    )
+
+
+def _settings(given: SimpleNamespace, X: Any, rank: int | None, progress: Any) -> Settings:
+    if given.solver != "auto":
+        raise ValueError(
+            f"solver={given.solver!r} is for input='pair_labels'. With features use solver='auto'."
+        )
+    if given.kernel == "precomputed" and X.shape[0] != X.shape[1]:
+        raise ValueError(
+            f"A precomputed kernel must be square, one row and column for each training object; "
+            f"got shape {X.shape}."
+        )
+    if given.rank == 1:
+        raise ValueError("With features, rank=1 makes every object the same. Use 2 or more.")
+    if given.gamma is not None and given.kernel not in KERNELS_WITH_GAMMA:
+        warn_unused("gamma", f"kernel={given.kernel!r}")
+    check_positive("R (with features)", given.R)
+    given_thresholds(3, given.a, given.b)
+    check_within_range("b", given.b, given.R)
+    check_within_range("a", given.a, given.R)
+    C = 1.0 if given.C is None else check_price(given.C)
+    if C is None:
+        warn(f"With features the labels cannot be hard, so C=inf is fitted as C={LARGEST_C:g}.")
+    return Settings(
+        rank,
+        *(None if value is None else value / given.R for value in (given.a, given.b)),
+        C or LARGEST_C,
+        given.kernel,
+        given.gamma,
+        Budget(given.tol, given.max_iter, verbose=bool(given.verbose), on_progress=progress),
+        make_generator(given.random_state),
+    )
+
+
+def fit_model(
+    given: SimpleNamespace, output: Output, X: Any, store: LabelStore, progress: Any
+) -> tuple[str, Fit]:
+    """Return the name of the model that ran, and its fit. X is None without features."""
+    if (given.n_components or 0) > store.n_objects:
+        raise ValueError(
+            f"n_components={given.n_components} is above the rank that "
+            f"n_samples={store.n_objects} objects can have. Lower it."
+        )
+    model, rank = choose_model(
+        output,
+        has_features=X is not None,
+        solver=given.solver,
+        rank=given.rank,
+        n_components=given.n_components,
+        thresholds_given=given.a is not None or given.b is not None,
+        two_levels=not store.counts[1:-1].any(),
+    )
+    if X is None:
+        return model, fit_labels(store, _options(given, model, rank, progress))
+    fit = fit_metric if model == "metric" else fit_feature_map
+    with threads_for(store.n_objects // 2):
+        return model, fit(X, store, _settings(given, X, rank, progress))

@@ -1,0 +1,83 @@
+"""Weighting the coordinates in the kernel by how much a fit uses them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._labels.store import LabelStore
+from .._numerics.axes import principal_axes
+from .._typing import Array
+from .batches import count_labels
+from .landmarks import LandmarkKernel, distances_between
+from .loss import IntervalLoss
+from .model import Metric
+from .regression import Regression, ridge_for
+
+N_ROUNDS = 3
+QUICK_STEPS = 12
+QUICK_WIDTH = 24
+N_OUTPUT_AXES = 10
+MAX_PROBES = 2000
+# With this many labels, and this many for each coordinate, the weights have half their say.
+HALF_SAY_LABELS, HALF_SAY_PER_COORDINATE = 100, 3
+# With this many labels for each coordinate, mixtures of coordinates have half of theirs.
+HALF_MIXING_PER_COORDINATE = 100
+LEAST_SAY = 0.1
+SATURATION = 0.25
+
+
+def _say(n_labels: int, half: float) -> float:
+    return n_labels**2 / (n_labels**2 + half**2)
+
+
+def _slope_products(kernel: LandmarkKernel, points: Array, coefficients: Array) -> Array:
+    """Return the summed outer product of the gradients of the main learned outputs."""
+    weighted, landmarks = kernel.weigh(points), kernel.weighted_landmarks.astype(points.dtype)
+    distances, values = distances_between(weighted, landmarks), kernel(points)
+    outputs = values @ coefficients
+    axes = principal_axes(outputs, centred=True)[:, :N_OUTPUT_AXES].astype(points.dtype)
+    # The kernel has a cusp at each landmark, where it has no slope.
+    rates = np.where(distances > 1e-2, values / distances, 0)
+    total = np.zeros((points.shape[1],) * 2)
+    for direction in (coefficients @ axes).T:
+        slopes = (rates * direction) @ landmarks - (rates @ direction)[:, None] * weighted
+        total += slopes.T @ slopes
+    return kernel.weigh(kernel.weigh(total).T)
+
+
+def _weights_from(use: Array, say: float, mixing: float) -> Array:
+    def tempered(uses: Array) -> Array:
+        # Damped and saturating, so that a few coordinates cannot silence the other useful ones.
+        uses = (np.maximum(uses, 0) / uses.mean()) ** 0.8
+        return (uses / (1 + SATURATION * uses)) ** (say / 2)
+
+    if mixing < LEAST_SAY:
+        return tempered(use.diagonal())
+    uses, axes = np.linalg.eigh(mixing * use + (1 - mixing) * np.diag(use.diagonal()))
+    return (axes * tempered(uses)) @ axes.T
+
+
+def learn_relevance(metric: Metric, points: Array, loss: IntervalLoss, store: LabelStore) -> Array:
+    """Fit, weight each coordinate by the fit's mean square slope along it, and repeat."""
+    kernel, width, n_labels = metric.kernel, points.shape[1], count_labels(store)
+    assert kernel is not None
+    say = _say(n_labels, max(HALF_SAY_LABELS, HALF_SAY_PER_COORDINATE * width))
+    mixing = _say(n_labels, HALF_MIXING_PER_COORDINATE * width)
+    for _ in range(round(N_ROUNDS * say + mixing) if width > 1 else 0):
+        features = kernel(points)
+        regression = Regression.of(
+            replace(metric, kernel=kernel), points, QUICK_WIDTH, ridge_for(store)
+        )
+        found = regression.solve(features, loss, QUICK_STEPS, 0)
+        probes = points[:: -(-len(points) // MAX_PROBES)]
+        use = _slope_products(kernel, probes, regression.coefficients(found.point))
+        if not use.any():
+            break
+        kernel = replace(kernel, relevance=_weights_from(use, say, mixing))
+        # Medians, so that a wild row does not set the kernel's width.
+        before, after = (
+            np.median(np.linalg.norm(rows, axis=1))
+            for rows in (kernel.landmarks, kernel.weighted_landmarks)
+        )
+        kernel = replace(kernel, relevance=kernel.relevance * (before / after if after else 1))
+    return kernel.relevance

@@ -1,0 +1,86 @@
+"""A result of `quantify` as a model, whose new objects come as labels against the fitted ones."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._exact.placement import place_each, place_on_sphere
+from .._labels.against import is_same_labelling, read_against
+from .._labels.cells import UNKNOWN
+from .._labels.evidence import Evidence
+from .._labels.pair_labels import store_of
+from .._labels.sampling import Pairs
+from .._labels.store import LabelStore
+from .._maps.placement import place_by_labels
+from .._numerics.vectors import pair_products, unit_rows
+from .._runtime.model import Fit
+from .._storage.format import stored_as
+from .._typing import Array
+from .result import QQRResult
+from .run import Options, run
+
+N_TESTED_OBJECTS = 40
+HIDDEN_SHARE = 0.3
+
+
+@stored_as("label model")
+@dataclass(frozen=True, eq=False)
+class LabelModel:
+    result: QQRResult
+
+    def place(self, n_new: int, labels: Pairs) -> Array:
+        result = self.result
+        vectors, thresholds = unit_rows(result.factor), result.thresholds / result.R
+        if result.solver == "map":
+            return self.place_on_map(vectors, thresholds, n_new, labels)
+        place_one = partial(
+            place_on_sphere, vectors, thresholds, store_of(result.labels).scale.signs
+        )
+        return place_each(place_one, vectors, n_new, labels)
+
+    def place_on_map(self, vectors: Array, thresholds: Array, n_new: int, labels: Pairs) -> Array:
+        return place_by_labels(vectors, thresholds, n_new, labels)
+
+    def vectors(self, X: Any) -> Array:
+        store = store_of(self.result.labels)
+        if is_same_labelling(X, store):
+            return unit_rows(self.result.factor)
+        return self.place(*read_against(X, store))
+
+    def evidence(self) -> Evidence:
+        return self._evidence
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        """Place some objects anew from a part of their labels, and test on the other part."""
+        store, rng = store_of(self.result.labels), np.random.default_rng(0)
+        n, tested = store.n_objects, rng.permutation(store.n_objects)[:N_TESTED_OBJECTS]
+        rows, partners = np.nonzero(tested[:, None] != np.arange(n))
+        labels = Pairs(rows, partners, *store.look_up(tested[rows], partners))
+        labels = labels[labels.codes != UNKNOWN]
+        is_hidden = rng.random(len(labels)) < HIDDEN_SHARE
+        placed, hidden = self.place(len(tested), labels[~is_hidden]), labels[is_hidden]
+        values = pair_products(placed, hidden.first, unit_rows(self.result.factor), hidden.second)
+        shares = store.counts / store.counts.sum()
+        return Evidence(replace(hidden, first=tested[hidden.first]), values, shares, len(hidden))
+
+
+def fit_labels(store: LabelStore, options: Options) -> Fit:
+    result, complaints = run(store, options)
+    return Fit(
+        LabelModel(result),
+        unit_rows(result.factor),
+        result.thresholds / result.R,
+        result.n_iter,
+        complaints,
+        slack_of(result),
+        result,
+    )
+
+
+def slack_of(result: QQRResult) -> float:
+    """An optimum puts many pairs on a threshold, and meets it only as well as the solver did."""
+    met = result.C is None and result.converged
+    return 1e-13 + met * result.max_violation / result.R

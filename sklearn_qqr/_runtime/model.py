@@ -1,0 +1,53 @@
+"""What every model takes and returns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._typing import Array
+from .budget import Budget
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The checked parameters of a fit with features. Thresholds are in units of R.
+
+    `rank` is the width of the vectors, None for the model's own choice. `a` and `b` are None
+    where the user left them to the model.
+    """
+
+    rank: int | None
+    a: float | None
+    b: float | None
+    C: float
+    kernel: str | Callable[..., float]
+    gamma: float | None
+    budget: Budget
+    rng: np.random.Generator
+
+
+class Model(Protocol):
+    def vectors(self, X: Any) -> Array:
+        """Return a unit vector for each new object, whatever the other rows are."""
+
+    def evidence(self) -> Any:
+        """Return an `Evidence`: labelled pairs, as judged by fits that did not see them."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model, the vectors of its training objects, its thresholds at R = 1, and how it ended.
+
+    `complaints` say why it did not converge. A similarity within `slack` of a threshold counts as
+    on it. `result` is the QQRResult of a model without features.
+    """
+
+    model: Model
+    vectors: Array
+    thresholds: Array
+    n_iter: int
+    complaints: Sequence[str] = ()
+    slack: float = 1e-13
+    result: Any = None
