@@ -1,18 +1,17 @@
-"""Reading a text file or a workbook into a grid of cells."""
+"""A file's bytes, unpacked within the memory limit, and its text."""
 
+import bz2
 import codecs
-import csv
+import gzip
 import io
+import lzma
 import re
-from collections import Counter
+import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .._labels.cells import blanks
-from .._runtime.optional import import_extra
-from .._typing import Array
+from .._runtime.memory import require_memory
 
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,42 +19,72 @@ _MARKED_ENCODINGS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DELIMITERS = "\t;|,"
-_ZIP_MARK = b"PK\x03\x04"
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_OPENERS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 9)}
+ZIP_MARK = b"PK\x03\x04"
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+# Reading takes about this many bytes of memory for each byte of a table.
+MEMORY_PER_BYTE = 15.0
+CHUNK_BYTES = 2**20
 
 
-def read_grid(path: Path, encoding: str | None, sheet: str | int | None) -> Array:
-    """Return the cells, without the rows and columns that are wholly blank."""
+def _require_room(n_bytes: int, name: str) -> None:
+    task = f"Reading {name}, which holds {n_bytes / 1e6:,.1f} MB or more,"
+    require_memory(MEMORY_PER_BYTE * n_bytes, task, "Keep fewer rows or columns.")
+
+
+def _unpack(stream: Any, name: str) -> bytes:
+    """An archive may misstate its size, so count what comes out."""
+    chunks = []
+    with stream:
+        while chunk := stream.read(CHUNK_BYTES):
+            chunks.append(chunk)
+            _require_room(CHUNK_BYTES * (len(chunks) - 1) + len(chunk), name)
+    return b"".join(chunks)
+
+
+def _from_zip(content: bytes, name: str) -> bytes:
+    """Return the archive's one file, or a workbook as it is."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    _require_room(sum(member.file_size for member in archive.infolist()), name)
+    members = [path for path in archive.namelist() if not re.search(r"/$|^__MACOSX", path)]
+    if "[Content_Types].xml" in members:
+        return content
+    if len(members) != 1:
+        raise ValueError(
+            f"{name} holds the files {members[:6]}. Unpack it, or save it as xlsx or CSV."
+        )
+    inner = _unpack(archive.open(members[0]), name)
+    if inner.startswith(ZIP_MARK):
+        _require_room(sum(m.file_size for m in zipfile.ZipFile(io.BytesIO(inner)).infolist()), name)
+    return inner
+
+
+def read_bytes(path: Path) -> bytes:
+    _require_room(path.stat().st_size, path.name)
     content = path.read_bytes()
+    try:
+        for mark, opener in _OPENERS.items():
+            if content.startswith(mark):
+                content = _unpack(opener(io.BytesIO(content)), path.name)
+        if content.startswith(ZIP_MARK):
+            content = _from_zip(content, path.name)
+    except (
+        EOFError,
+        OSError,
+        RuntimeError,
+        lzma.LZMAError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise ValueError(
+            f"{path.name} cannot be unpacked ({error}). Get it again, or save it as xlsx or CSV."
+        ) from error
     if content.startswith(_OLD_EXCEL_MARK):
         raise ValueError(f"{path.name} is an old Excel file. Save it as xlsx or CSV.")
-    if content.startswith(_ZIP_MARK):
-        rows = _workbook_rows(content, path.name, sheet)
-    else:
-        rows = _text_rows(_decode(content, path.name, encoding), path.name)
-    grid = np.full((len(rows), max(map(len, rows), default=0)), None, dtype=object)
-    for index, row in enumerate(rows):
-        grid[index, : len(row)] = row
-    filled = ~blanks(grid)
-    return grid[filled.any(axis=1)][:, filled.any(axis=0)]
-
-
-def _workbook_rows(content: bytes, name: str, sheet: str | int | None) -> list[list[Any]]:
-    openpyxl = import_extra("openpyxl")
-    try:
-        workbook = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
-    except Exception as error:
-        raise ValueError(f"{name} is not a readable xlsx file. Save it as xlsx or CSV.") from error
-    sheets = {page.title: [list(row) for row in page.values] for page in workbook.worksheets}
-    if isinstance(sheet, int) and 0 <= sheet < len(sheets):
-        sheet = list(sheets)[sheet]
-    filled = [title for title, rows in sheets.items() if any(map(any, rows))]
-    if sheet is None and len(filled) <= 1:
-        return sheets[filled[0]] if filled else []
-    if sheet not in sheets:
-        raise ValueError(f"{name} has the sheets {list(sheets)}. Pick one with sheet=.")
-    return sheets[sheet]
+    if content[257:262] == b"ustar":
+        raise ValueError(f"{path.name} is a tar archive. Unpack it, and read the table inside.")
+    return content
 
 
 def _detect_encoding(content: bytes) -> str:
@@ -74,7 +103,7 @@ def _detect_encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def _decode(content: bytes, name: str, encoding: str | None) -> str:
+def decode(content: bytes, name: str, encoding: str | None) -> str:
     encoding = encoding or _detect_encoding(content)
     try:
         return content.decode(encoding).replace("\ufeff", "").rstrip("\x1a")
@@ -84,23 +113,3 @@ def _decode(content: bytes, name: str, encoding: str | None) -> str:
             f"Line {line} of {name} is not {encoding} text. Save the file as UTF-8, or name its "
             "code page, as in encoding='cp1251'."
         ) from error
-
-
-def _text_rows(text: str, name: str) -> list[list[Any]]:
-    delimiters = _DELIMITERS
-    if declared := re.match(r'"?sep=(.)"?[\r\n]', text):
-        delimiters, text = declared[1], text[declared.end() :]
-
-    def split(delimiter: str) -> list[list[Any]]:
-        lines = io.StringIO(text, newline=None)
-        return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-
-    def regularity(rows: list[list[Any]]) -> tuple[int, int]:
-        widths = Counter(len(row) for row in rows if len(row) >= 3)
-        return widths.total(), max(widths.values(), default=0)
-
-    try:
-        # On a tie the comma loses, since it may be a decimal mark.
-        return max(map(split, delimiters), key=regularity)
-    except csv.Error as error:
-        raise ValueError(f"{name} is not a CSV or TSV table ({error}). Check its quotes.") from None

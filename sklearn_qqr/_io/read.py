@@ -1,15 +1,27 @@
-"""Reading pair labels from a file."""
+"""Reading pair labels from a file: find the table, its header and its columns' roles, then read."""
 
+import io
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy.io import mminfo, mmread
+
 from .._checks import check_choice
 from .._labels.cells import Scale
-from .._labels.pair_labels import PairLabels
-from .files import read_grid
-from .layouts import find_long, find_square
+from .._labels.matrix import read_matrix
+from .._labels.pair_labels import PairLabels, wrap
+from .._labels.scores import Cuts
+from .._labels.store import LabelStore
+from .._labels.tables import LongTable, is_graph, read_table
+from .._runtime.notices import warn
+from .files import ZIP_MARK, decode, read_bytes
+from .long import find_long
+from .square import find_square
+from .text import text_grid
+from .workbooks import UNCOMPUTED, workbook_grid
 
 
 def read_labels(
@@ -18,35 +30,48 @@ def read_labels(
     form: str = "auto",
     levels: Sequence[Any] | None = None,
     names: Sequence[Any] | None = None,
-    columns: Sequence[str] | None = None,
+    columns: Sequence[str | int] | None = None,
     on_conflict: str = "error",
     encoding: str | None = None,
     sheet: str | int | None = None,
+    low: float | None = None,
+    high: float | None = None,
+    lower_is_alike: bool | None = None,
+    delimiter: str | None = None,
 ) -> PairLabels:
-    """Read pair labels from a CSV, TSV or xlsx file.
+    """Read pair labels or scores from a text, xlsx or Matrix Market file, which may be compressed.
 
-    The delimiter, a byte-order mark, UTF-16, decimal commas, empty rows and columns and a title
-    above the header are found without help. pandas is not needed; xlsx needs openpyxl.
+    The delimiter, the encoding, decimal commas, comments, titles and notes are found without help.
+    pandas is not needed; xlsx needs openpyxl.
 
     Parameters
     ----------
     path : str or path-like
-        The file.
+        The file. A networkx graph is taken too.
     form : {"auto", "square", "long"}, default="auto"
         A square table has a row and a column for each object. A long one has a row for each
-        pair: two objects, the label, and optionally a column headed "weight".
+        pair: two objects, the label, and optionally a column headed "weight". With no label,
+        each row is a high pair.
     levels : sequence, optional
         Your own labels, lowest first.
-    names : sequence, optional
-        All the objects, in the order that you want.
-    columns : sequence of 3 or 4 str, optional
-        In a long table, the headers of the two objects, the label and, optionally, the weight.
-    on_conflict : {"error", "majority", "drop", "first", "last"}, default="error"
-        What to do when rows of a long table disagree. See :meth:`PairLabels.from_edges`.
+    names : sequence or "ids", optional
+        All the objects, in the order that you want. "ids" reads whole numbers as names, in order
+        of first appearance, and not as positions.
+    columns : sequence of 2 to 4 headers or positions, optional
+        In a long table: the two objects, the label or score and, optionally, the weight.
+    on_conflict : {"error", "mean", "majority", "drop", "first", "last"}, default="error"
+        What to do when repeats of a pair, or its two directions, disagree. "mean" is for scores.
+        See :meth:`PairLabels.from_edges`.
     encoding : str, optional
         The text encoding. By default, Western text that is not Unicode is read as Windows-1252.
     sheet : str or int, optional
         The sheet of a workbook that has several.
+    low, high : float, optional
+        Read scores: those below `low` are low, and those above `high` are high.
+    lower_is_alike : bool, optional
+        True for distances: scores below `low` are then high, and those above `high` low.
+    delimiter : str, optional
+        The character between cells. " " means any run of spaces and tabs.
 
     Returns
     -------
@@ -54,22 +79,66 @@ def read_labels(
     """
     check_choice("form", form, ("auto", "square", "long"))
     scale = Scale.of(levels)
-    grid = read_grid(Path(path), encoding, sheet)
-    if grid.shape[1] < 2:
+    reading: Scale | Cuts = scale
+    if (low, high, lower_is_alike) != (None, None, None):
+        if levels is not None:
+            raise ValueError("Give levels for labels, or low and high for scores, not both.")
+        reading = Cuts.of(low, high, 3, lower_is_alike)
+    options: dict[str, Any] = {"reading": reading, "names": names, "on_conflict": on_conflict}
+    if is_graph(path):
+        return wrap(read_table(LongTable.of(path), columns=columns, **options))
+
+    name, content, header = Path(path).name, read_bytes(Path(path)), None
+    if content.startswith(b"%%MatrixMarket"):
+        return wrap(read_matrix(_matrix_market(content, name), **options))
+    if content.startswith(ZIP_MARK):
+        grid = workbook_grid(content, name, sheet)
+    else:
+        grid, header = text_grid(decode(content, name, encoding), name, delimiter, scale)
+    if grid.widths.max(initial=0) < 2:
         raise ValueError(
-            f"{Path(path).name} holds no table of labels. Separate its columns by commas, "
-            "semicolons or tabs."
+            f"{name} holds no table of labels: no line has two cells. If another character than a "
+            "comma, semicolon, tab, bar or space parts them, give it in delimiter=."
         )
-    if form != "long" and columns is None:
-        square = find_square(grid, scale, insist=form == "square")
+    try:
+        is_long = form == "long" or columns is not None or (header and form == "auto")
+        square = None if is_long else find_square(grid, scale, insist=form == "square")
         if square is not None:
-            return PairLabels.from_matrix(square, names=names, levels=levels)
-    table = find_long(grid, scale, columns)
-    return PairLabels.from_edges(
-        table[:, :2],
-        table[:, 2],
-        names=names,
-        levels=levels,
-        weights=table[:, 3] if table.shape[1] == 4 else None,
-        on_conflict=on_conflict,
-    )
+            return wrap(_checked(read_matrix(square, **options)))
+        table = find_long(grid, scale, columns, header)
+        return wrap(_checked(read_table(table, columns=columns, **options)))
+    except ValueError as error:
+        if UNCOMPUTED not in str(error):
+            raise
+        raise ValueError(
+            f"The table in {name} has {UNCOMPUTED}. Open the workbook in a spreadsheet program and "
+            "save it, or write the values in place of the formulas."
+        ) from error
+
+
+def _checked(store: LabelStore) -> LabelStore:
+    names = [name for name in store.names or () if isinstance(name, str)]
+    if UNCOMPUTED in names:
+        raise ValueError(UNCOMPUTED)
+    marked = [name for name in names if name.startswith("#")]
+    if store.order_is_incidental and len(marked) == 1:
+        warn(
+            f"{marked[0]!r} is read as a name. If its line is a comment, put a space after the #. "
+            "If it is a name, list the objects in names=."
+        )
+    return store
+
+
+def _matrix_market(content: bytes, name: str) -> Any:
+    try:
+        *_, n_entries, _, field, _ = mminfo(io.BytesIO(content))
+        if n_entries > len(content):
+            raise ValueError(f"it declares {n_entries:,} entries")
+        matrix = mmread(io.BytesIO(content))
+    except (ValueError, OverflowError) as error:
+        raise ValueError(
+            f"{name} is a damaged Matrix Market file ({error}). Write it again."
+        ) from error
+    if field == "pattern":
+        matrix.data = np.ones(len(matrix.data), bool)
+    return matrix

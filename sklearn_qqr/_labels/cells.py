@@ -2,10 +2,15 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
+from itertools import count
 from numbers import Real
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -16,6 +21,8 @@ from .._typing import Array
 UNKNOWN = -1
 LOW = 0
 MAX_LEVELS = 100
+# Whole numbers that span more than this are advised as scores, not as levels.
+MAX_RATINGS = 21
 
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
@@ -43,7 +50,9 @@ def blanks(cells: Array) -> Array:
 
 def plain_text(cell: Any) -> str:
     """Return the text without the differences that typing makes: case, spaces, dashes."""
-    text = unicodedata.normalize("NFKC", str(cell)).translate(_DASHES)
+    text = str(cell)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_DASHES)
     return " ".join(text.casefold().split())
 
 
@@ -71,36 +80,55 @@ def as_cells(values: Any) -> Array:
     return np.array(values, dtype=object)
 
 
+def distinct_cells(cells: Array) -> tuple[Array, Array]:
+    """Return the different cells in order of appearance, and which of them each cell is."""
+    flat = cells.ravel().tolist()
+    kinds = set(map(type, flat))
+    # True equals 1, and a list has no hash.
+    plain = all(issubclass(kind, str | int | float | NoneType) for kind in kinds)
+    keys = flat if plain and bool not in kinds else [(type(cell), str(cell)) for cell in flat]
+    numbering: dict[Any, int] = defaultdict(count().__next__)
+    which = np.fromiter(map(numbering.__getitem__, keys), np.intp, len(flat))
+    distinct = numbering if keys is flat else dict(zip(keys, flat, strict=True)).values()
+    return np.fromiter(distinct, object, len(numbering)), which.reshape(cells.shape)
+
+
 def read_each(cells: Array, read: Callable[[Any], Any], dtype: Any) -> Array:
     """Apply `read` once for each distinct cell."""
-    if cells.dtype != object:
-        distinct = np.unique(cells)
-        readings = np.array([read(cell) for cell in distinct.tolist()], dtype=dtype)
-        return readings[np.searchsorted(distinct, cells)]
-    seen: dict[Any, Any] = {}
+    if cells.dtype == object:
+        distinct, which = distinct_cells(cells)
+    else:
+        distinct, which = np.unique(cells, return_inverse=True)
+        which = which.reshape(cells.shape)
+    return np.fromiter(map(read, distinct.tolist()), dtype, len(distinct))[which]
 
-    def remembered(cell: Any) -> Any:
-        key = type(cell), str(cell)
-        if key not in seen:
-            seen[key] = read(cell)
-        return seen[key]
 
-    return np.frompyfunc(remembered, 1, 1)(cells).astype(dtype)
+def is_number(cell: Any) -> bool:
+    return isinstance(meaning(cell), float)
+
+
+def numbers_in(cells: Array) -> Array:
+    """Return the cells' values, with NaN for all that is no number."""
+    with suppress(TypeError, ValueError):
+        # Python would read "1_2" as 12.
+        if cells.dtype != object or "_" not in "".join(map(str, cells.ravel().tolist())):
+            return cells.astype(float)
+    return read_each(cells, lambda cell: meaning(cell) if is_number(cell) else np.nan, float)
+
+
+def is_missing(cell: Any) -> bool:
+    return is_blank(cell) or meaning(cell) in MISSING_WORDS
 
 
 def read_scores(cells: Array, describe: Callable[[int], str]) -> Array:
     """Return a flat array of measured values, with NaN where one is missing."""
-    if cells.dtype.kind in "biuf":
-        return cells.astype(float)
-    scores = np.full(len(cells), np.nan)
-    for position, value in enumerate(map(meaning, cells)):
-        if isinstance(value, float):
-            scores[position] = value
-        elif value is not None and value not in MISSING_WORDS:
-            raise ValueError(
-                f"{describe(position)} is {cells[position]!r}, which is not a number. "
-                "Give a number, or leave it blank."
-            )
+    scores = numbers_in(cells)
+    absent = np.flatnonzero(np.isnan(scores))
+    for position in absent[~read_each(cells[absent], is_missing, bool)]:
+        raise ValueError(
+            f"{describe(position)} is {cells[position]!r}, which is not a number. "
+            "Give a number, or leave it blank."
+        )
     return scores
 
 
@@ -152,6 +180,7 @@ class Scale:
         """Each level's coefficient in the objective, from -1 to 1."""
         return np.linspace(-1, 1, self.size)
 
+    @cached_property
     def _vocabulary(self) -> dict[Any, int]:
         codes: dict[Any, int] = dict.fromkeys([None, *MISSING_WORDS], UNKNOWN)
         codes.update(false=LOW, true=self.high)
@@ -163,30 +192,35 @@ class Scale:
 
     def knows(self, cells: Array) -> Array:
         """Return which cells are labels or blanks."""
-        vocabulary = self._vocabulary()
+        vocabulary = self._vocabulary
         return read_each(cells, lambda cell: meaning(cell) in vocabulary, bool)
 
     def resembles(self, cell: Any) -> bool:
-        """Return whether a cell is a label, or looks like a mistyped one."""
-        value, vocabulary = meaning(cell), self._vocabulary()
+        """Return whether a cell is a number or a label, or looks like a mistyped label."""
+        value, vocabulary = meaning(cell), self._vocabulary
         if not isinstance(value, str) or value in vocabulary:
             return True
         words = [word for word, code in vocabulary.items() if isinstance(word, str) and code >= 0]
         typo_sized = [word for word in words if abs(len(word) - len(value)) <= 1]
         return bool(get_close_matches(value, typo_sized, cutoff=0.75))
 
+    def is_value(self, cell: Any) -> bool:
+        """Return whether a cell is a number, a label or a blank, as a name is not."""
+        value = meaning(cell)
+        return isinstance(value, float) or value in self._vocabulary
+
     def read(
         self, cells: Array, describe: Callable[[int], str], zero_is_moderate: bool = False
     ) -> Array:
         """Return the codes of a flat array of labels. `describe` names a cell in an error."""
-        vocabulary, unreadable = self._vocabulary(), UNKNOWN - 1
+        vocabulary, unreadable = self._vocabulary, UNKNOWN - 1
         codes = read_each(cells, lambda cell: vocabulary.get(meaning(cell), unreadable), np.int8)
         if (codes == unreadable).any():
+            advice = _advice_on_levels(cells[codes != UNKNOWN])
             position = int(np.argmax(codes == unreadable))
             raise ValueError(
                 f"{describe(position)} has the label {cells[position : position + 1].tolist()[0]!r}"
-                f", which is not one of {self._accepted()}. Correct it, or list your own labels, "
-                "lowest first, in levels=(...). For measured values use PairLabels.from_scores."
+                f", which is not one of {self._accepted()}. {advice}"
             )
         if self == Scale() and not zero_is_moderate:
             _refuse_zeros_and_ones(cells, codes)
@@ -207,3 +241,19 @@ def _refuse_zeros_and_ones(cells: Array, codes: Array) -> None:
             "similar, pass booleans, or build the PairLabels with levels=(0, 1). If they mean "
             "moderate and high, build it with levels=(-1, 0, 1)."
         )
+
+
+def _advice_on_levels(cells: Array) -> str:
+    """Return the arguments with which these cells can be read."""
+    numbers = numbers_in(cells)
+    if not np.isfinite(numbers).all():
+        words = list({meaning(cell): cell for cell in distinct_cells(cells)[0][:20]}.values())
+        words.sort(key=lambda word: not re.match(r"no|n$|un|neg|dis|diff|anta|-", plain_text(word)))
+        own = tuple(words) if 2 <= len(words) <= 7 else "(...)"
+        return f"Correct it, or list your own labels, lowest first, as in levels={own}."
+    low, high = np.quantile(numbers, [1 / 3, 2 / 3])
+    cut = f"low={low:.6g}, high={high:.6g} in read_labels or PairLabels.from_scores"
+    if (numbers == np.round(numbers)).all() and 0 < np.ptp(numbers) < MAX_RATINGS:
+        ratings = f"range({numbers.min():.0f}, {numbers.max() + 1:.0f})"
+        return f"For a rating scale pass levels={ratings}, or cut it with {cut}."
+    return f"These look like scores. To cut them into thirds, pass {cut}."

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._runtime.notices import warn
 from .._typing import Array
-from .cells import as_cells, blanks
+from .cells import as_cells, blanks, meaning, read_each
 
 
 def read_classes(y: Any, unlabeled: Any = None) -> Array:
@@ -17,12 +18,17 @@ def read_classes(y: Any, unlabeled: Any = None) -> Array:
     if cells.ndim != 1:
         raise ValueError(
             f"y should be a 1d array with one class for each object; got shape {np.shape(y)}. "
-            "For a matrix of pair labels use PairLabels.from_matrix."
+            "Multi-label y is not taken: for one-hot rows pass y.argmax(axis=1), and for shared "
+            "tags PairLabels.from_matrix(y @ y.T > 0). For pair labels use PairLabels.from_matrix."
         )
     known = ~blanks(cells)
     if unlabeled is not None:
-        known[known] = cells[known].astype(object) != unlabeled
+        # An array of text stores -1 as "-1".
+        marks = cells[known].astype(object)
+        known[known] = (marks != unlabeled) & (marks != str(unlabeled))
     values = cells[known]
+    if unlabeled is None:
+        _doubt_minus_one(values)
     _refuse_continuous(values)
     codes = np.full(len(cells), -1)
     if values.dtype == object:
@@ -33,6 +39,21 @@ def read_classes(y: Any, unlabeled: Any = None) -> Array:
         _, first_seen, inverse = np.unique(values, return_index=True, return_inverse=True)
         codes[known] = np.argsort(np.argsort(first_seen))[inverse]
     return codes
+
+
+def _doubt_minus_one(values: Array) -> None:
+    """-1 is plainly a class beside 1 alone, or beside another negative number."""
+    if not len(values):
+        return
+    marked = read_each(values, lambda value: meaning(value) == -1, bool)
+    if not marked.any():
+        return
+    others = set(read_each(values[~marked], meaning, object))
+    if others - {1.0} and not any(isinstance(other, float) and other < 0 for other in others):
+        warn(
+            f"-1 is read as a class of {marked.sum():,} objects. If it means unlabelled, pass "
+            "unlabeled=-1. If it is a class, pass unlabeled=np.nan."
+        )
 
 
 def _refuse_continuous(values: Array) -> None:

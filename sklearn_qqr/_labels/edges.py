@@ -1,4 +1,4 @@
-"""Lists of pairs: their indices or names, and their repeats."""
+"""Lists of pairs: their indices or names, and their labels."""
 
 import re
 from collections.abc import Sequence
@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_choice
+from .._runtime.notices import warn
 from .._typing import Array
-from .cells import LOW, UNKNOWN, Scale, as_cells, blanks, read_each, read_scores
+from .cells import LOW, UNKNOWN, Scale, as_cells, blanks, distinct_cells, read_each, read_scores
 from .names import Names, check_names, describe_pair, find_names, name_key, tidy_name
-from .store import LabelStore, pair_keys
+from .repeats import store_pairs, store_scores
+from .scores import Cuts
+from .store import LabelStore
 
-CONFLICT_RULES = ("error", "majority", "drop", "first", "last")
+IDS = "ids"
+MIN_DOUBTED_OBJECTS = 10
 # A leading zero marks an identifier, not a position.
 _INDEX_TEXT = re.compile(r"[+-]?(0|[1-9]\d*)([.,]0*)?")
 
@@ -44,6 +47,8 @@ def _as_number(cell: Any) -> float:
 
 def as_numbers(cells: Array) -> Array | None:
     """Return the cells as numbers, or None if they are names."""
+    if cells.dtype.kind not in "iuf" and cells.size and np.isnan(_as_number(cells.flat[0])):
+        return None
     numbers = cells if cells.dtype.kind in "iuf" else read_each(cells, _as_number, float)
     return None if np.isnan(numbers).any() else numbers
 
@@ -52,8 +57,8 @@ def _refuse_half_pairs(cells: Array) -> None:
     incomplete = blanks(cells).any(axis=1)
     if incomplete.any():
         raise ValueError(
-            f"The pair {tuple(cells[incomplete][0].tolist())} lacks an object. Fill it in. If the "
-            "object is called 'NA', read the table with read_labels or keep_default_na=False."
+            f"The pair {tuple(cells[incomplete][0].tolist())} lacks an object. Fill it in. If "
+            "pandas lost an object called 'NA', read the table with keep_default_na=False."
         )
 
 
@@ -61,12 +66,28 @@ def index_pairs(cells: Array, n_objects: int | None, names: Names | None) -> Arr
     """Return checked indices. Numbers are positions, unless the names are numbers too."""
     _refuse_half_pairs(cells)
     numbers = as_numbers(cells)
-    if numbers is None or (names and as_numbers(as_cells(names)) is not None):
-        return np.array(find_names(cells.ravel(), names), int).reshape(-1, 2)
+    if numbers is None or _means_names(numbers, names):
+        return _find_each(cells, names)
+    return _checked_positions(numbers, n_objects)
+
+
+def _means_names(numbers: Array | None, names: Names | None) -> bool:
+    return numbers is None or bool(names and as_numbers(as_cells(names)) is not None)
+
+
+def _find_each(cells: Array, names: Names | None) -> Array:
+    distinct, which = distinct_cells(cells)
+    return np.array(find_names(distinct, names), int)[which]
+
+
+def _checked_positions(numbers: Array, n_objects: int | None) -> Array:
     fractional = (numbers != np.round(numbers)) | np.isinf(numbers)
     outside = (numbers < 0) | (numbers >= (n_objects if n_objects is not None else 2**31))
     for faulty, fault in (
-        (fractional, "is not a whole number. Indices are row positions"),
+        (
+            fractional,
+            "is not a whole number. Indices are row positions; for identifiers pass names='ids'",
+        ),
         (outside, _out_of_range(n_objects)),
     ):
         if faulty.any():
@@ -77,16 +98,18 @@ def index_pairs(cells: Array, n_objects: int | None, names: Names | None) -> Arr
 
 def _out_of_range(n_objects: int | None) -> str:
     if n_objects is None:
-        return "is out of range. Indices are row positions, from 0; list identifiers in names="
+        return (
+            "is out of range. Indices are row positions, from 0; for identifiers pass names='ids'"
+        )
     return (
         f"is out of range for {n_objects} objects. Use 0 to {n_objects - 1}. In cross-validation "
         "pass a PairLabels, which is renumbered for each split"
     )
 
 
-def _names_in_order_of_appearance(cells: Array) -> Names:
+def _in_order_of_appearance(cells: Array) -> Names:
     spellings: dict[str, Any] = {}
-    for name in dict.fromkeys(cells.ravel().tolist()):
+    for name in distinct_cells(cells)[0]:
         spellings.setdefault(name_key(name), tidy_name(name))
     return tuple(spellings.values())
 
@@ -108,34 +131,78 @@ def _column(values: Any, n_rows: int, argument: str) -> Array:
     return cells.ravel()
 
 
+def _doubt_positions(indices: Array) -> None:
+    """Warn if the numbers leave gaps that positions would not."""
+    used, n = np.sort(indices, axis=None), int(indices.max(initial=-1)) + 1
+    if n < MIN_DOUBTED_OBJECTS:
+        return
+    used = used[np.diff(used, prepend=-1) > 0]
+    few = n > 5 * len(used) + 50
+    late_start = (1 - used[0] / n) ** len(used) < 1e-3 or (used[0] == 1 and len(used) == n - 1)
+    if few or late_start:
+        warn(
+            f"The numbers from {used[0]:,} to {n - 1:,} are read as positions from 0, which makes "
+            f"{n:,} objects, though only {len(used):,} are paired. If they are identifiers, pass "
+            f"names='ids'. If they are positions, pass names=range({n}), or n_objects={n} to "
+            "from_edges."
+        )
+
+
+def _objects_of(
+    cells: Array, values: Array, n_objects: int | None, names: Sequence[Any] | None
+) -> tuple[Array, Array, LabelStore]:
+    """Return which rows are not blank, their indices, and a store of the objects with no labels."""
+    # Each different cell is read once, which matters at a million rows.
+    is_numeric = cells.dtype.kind in "iuf"
+    distinct, which = (cells, np.empty(0)) if is_numeric else distinct_cells(cells)
+
+    def in_rows(found: Array) -> Array:
+        return found if is_numeric else found[which]
+
+    is_blank = blanks(distinct)
+    used = ~in_rows(is_blank).any(axis=1)
+    partial = ~(blanks(cells[~used]).all(axis=1) & blanks(values[~used]))
+    _refuse_half_pairs(cells[~used][partial])
+    objects = distinct[~is_blank]
+    numbers = as_numbers(objects)
+    incidental = names == IDS if isinstance(names, str) else names is None and numbers is None
+    known_names = check_names(_in_order_of_appearance(objects) if incidental else names, n_objects)
+    n_objects = n_objects if known_names is None else len(known_names)
+    if numbers is None or _means_names(numbers, known_names):
+        numbers = _find_each(objects, known_names)
+    found = np.zeros(distinct.shape, numbers.dtype)
+    found[~is_blank] = numbers
+    indices = _checked_positions(in_rows(found)[used], n_objects)
+    if n_objects is None:
+        _doubt_positions(indices)
+        n_objects = int(indices.max(initial=-1)) + 1
+    return used, indices, LabelStore(n_objects, names=known_names, order_is_incidental=incidental)
+
+
 def read_edges(
     pairs: Any,
     labels: Any,
     *,
-    n_objects: int | None,
+    reading: Scale | Cuts,
     names: Sequence[Any] | None,
-    scale: Scale,
-    weights: Any,
-    rest: int,
     on_conflict: str,
+    weights: Any = None,
+    n_objects: int | None = None,
+    rest: int = UNKNOWN,
 ) -> LabelStore:
+    """`reading` turns the `labels`, which may be scores, into levels."""
     cells = pair_cells(pairs, "pairs")
-    label_cells = _column(labels, len(cells), "labels")
-    used = ~(blanks(cells).all(axis=1) & blanks(label_cells))
-    cells = cells[used]
-    _refuse_half_pairs(cells)
-    incidental = names is None and as_numbers(cells) is None
-    if incidental:
-        names = _names_in_order_of_appearance(cells)
-    known_names = check_names(names, n_objects)
-    if known_names is not None:
-        n_objects = len(known_names)
-    indices = index_pairs(cells, n_objects, known_names)
+    values = _column(labels, len(cells), "labels")
+    used, indices, blank = _objects_of(cells, values, n_objects, names)
 
     def describe(row: int) -> str:
-        return f"The pair {describe_pair(indices[row, 0], indices[row, 1], known_names)}"
+        return f"The pair {describe_pair(indices[row, 0], indices[row, 1], blank.names)}"
 
-    codes = scale.read(label_cells[used], describe)
+    if isinstance(reading, Cuts):
+        scores = read_scores(values[used], describe)
+        codes = reading.codes(scores)
+    else:
+        codes = reading.read(values[used], describe)
     if weights is not None:
         weights = read_scores(_column(weights, len(used), "weights")[used], describe)
         faulty = ~(np.isfinite(weights) & (weights >= 0)) & (codes != UNKNOWN)
@@ -143,66 +210,8 @@ def read_edges(
             row = int(np.argmax(faulty))
             raise ValueError(f"{describe(row)} has weight {weights[row]}. Use 0 or more.")
         codes[weights == 0] = UNKNOWN
-    n_objects = int(indices.max(initial=-1)) + 1 if n_objects is None else n_objects
-    blank = LabelStore(
-        n_objects, rest=rest, scale=scale, names=known_names, order_is_incidental=incidental
-    )
+    if isinstance(reading, Cuts):
+        blank = replace(blank, scale=reading.scale)
+        return store_scores(blank, indices, scores, reading, weights, on_conflict)
+    blank = replace(blank, rest=rest, scale=reading)
     return store_pairs(blank, indices, codes, weights, on_conflict)
-
-
-def store_pairs(
-    blank: LabelStore,
-    indices: Array,
-    codes: Array,
-    weights: Array | None = None,
-    on_conflict: str = "error",
-) -> LabelStore:
-    """Return `blank` with the pairs listed in it, each once."""
-    check_choice("on_conflict", on_conflict, CONFLICT_RULES)
-    known, with_itself = codes != UNKNOWN, indices[:, 0] == indices[:, 1]
-    if (known & with_itself).any():
-        index = indices[known & with_itself][0, 0]
-        raise ValueError(
-            f"The pair {describe_pair(index, index, blank.names)} joins an object with itself. "
-            "Remove it: an object's similarity to itself is always R."
-        )
-    used = ~with_itself & (known | (blank.rest != UNKNOWN))
-    keys, group = np.unique(
-        pair_keys(indices[used, 0], indices[used, 1], blank.n_objects), return_inverse=True
-    )
-    group, codes = group[known[used]], codes[used & known]
-    votes = np.ones(len(codes)) if weights is None else weights[used & known]
-    settled = _settle(blank, keys, group, codes, votes, on_conflict)
-    if weights is not None:
-        agree = codes == settled[group]
-        repeats = np.bincount(group[agree], minlength=len(keys))
-        weights = np.bincount(group[agree], votes[agree], len(keys)) / np.maximum(repeats, 1)
-    return replace(blank, keys=keys, codes=settled, weights=weights)
-
-
-def _settle(
-    blank: LabelStore, keys: Array, group: Array, codes: Array, votes: Array, rule: str
-) -> Array:
-    """Return one code for each key. `group` gives the key of each vote."""
-    settled = np.full(len(keys), UNKNOWN, np.int8)
-    order = slice(None, None, -1 if rule == "last" else 1)
-    voted, earliest = np.unique(group[order], return_index=True)
-    settled[voted] = codes[order][earliest]
-    dissent = codes != settled[group]
-    if rule == "error" and dissent.any():
-        at = np.argmax(dissent)
-        first, second = divmod(keys[group[at]], blank.n_objects)
-        pair = describe_pair(first, second, blank.names)
-        raise ValueError(
-            f"The pair {pair} has two labels, {blank.scale.names[settled[group[at]]]!r} and "
-            f"{blank.scale.names[codes[at]]!r}. Remove one, or pick a rule for a long table, "
-            "such as on_conflict='majority' in from_edges or read_labels."
-        )
-    if rule == "drop":
-        settled[group[dissent]] = UNKNOWN
-    if rule == "majority":
-        tally = np.zeros((len(keys), blank.scale.size))
-        np.add.at(tally, (group, codes), votes)
-        tied = np.isclose(tally, tally.max(axis=1, keepdims=True), atol=0).sum(axis=1) > 1
-        settled[:] = np.where(tied, UNKNOWN, tally.argmax(axis=1))
-    return settled

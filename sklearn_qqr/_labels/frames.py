@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .cells import MISSING_WORDS, as_cells, blanks, is_blank, meaning
-from .names import Names, abridge, check_names, name_key, positions_by_name
+from .cells import MISSING_WORDS, as_cells, blanks, is_blank, is_missing, meaning, read_each
+from .names import Names, abridge, check_names, find_names, name_key, positions_by_name
 
 
 def is_frame(table: Any) -> bool:
@@ -63,7 +63,7 @@ def square_body(cells: Array, rows: list[Any], columns: list[Any]) -> tuple[Arra
         return cells, check_names(rows) if rows_are_named else None
     if not rows_are_named and not _permutes(rows, columns):
         return cells, check_names(columns)
-    rows = _with_lost_names(rows, columns)
+    cells, rows, columns = _whole_triangle(cells, _with_lost_names(rows, columns), columns)
     return cells[:, _match_columns(rows, columns)], check_names(rows)
 
 
@@ -92,6 +92,24 @@ def _with_lost_names(rows: list[Any], columns: list[Any]) -> list[Any]:
         return candidates[0] if len(candidates) == 1 and not isinstance(name, str) else name
 
     return [restored(name) for name in rows]
+
+
+def _whole_triangle(
+    cells: Array, rows: list[Any], columns: list[Any]
+) -> tuple[Array, list[Any], list[Any]]:
+    """Put back the empty rows and columns that a triangle was saved without."""
+    row_keys, column_keys = [*positions_by_name(rows)], [*positions_by_name(columns)]
+    shared = set(row_keys) & set(column_keys)
+    # Two stray names at one position are one name, misspelt.
+    sides = zip(row_keys, column_keys, strict=False)
+    if len(shared) in (0, max(cells.shape)) or any(shared.isdisjoint(pair) for pair in sides):
+        return cells, rows, columns
+    in_order = rows + columns if column_keys[0] in shared else columns + rows
+    names = list({name_key(name): name for name in in_order}.values())
+    whole = np.full((len(names), len(names)), np.nan, float if cells.dtype.kind == "f" else object)
+    whole[np.ix_(find_names(rows, names), find_names(columns, names))] = cells
+    filled = ~read_each(whole, is_missing, bool)
+    return (cells, rows, columns) if (filled & filled.T).any() else (whole, names, names)
 
 
 def _match_columns(rows: list[Any], columns: list[Any]) -> list[int]:

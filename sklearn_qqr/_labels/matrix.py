@@ -10,9 +10,11 @@ from scipy import sparse
 from .._runtime.memory import require_memory
 from .._typing import Array
 from .cells import UNKNOWN, Scale, as_cells, blanks, meaning, read_each, read_scores
-from .edges import store_pairs
+from .edges import IDS
 from .frames import frame_parts, is_frame, square_body
 from .names import Names, check_names, describe_pair, find_names
+from .repeats import store_pairs, store_scores
+from .scores import Cuts
 from .store import LabelStore, pair_keys
 
 BYTES_PER_ENTRY = 90
@@ -67,7 +69,7 @@ def square_entries(matrix: Any, names: Sequence[Any] | None) -> Entries:
         )
     off_diagonal = entries.rows != entries.columns
     rows, columns = entries.rows[off_diagonal], entries.columns[off_diagonal]
-    given_names = check_names(names, n_rows)
+    given_names = check_names(None if isinstance(names, str) and names == IDS else names, n_rows)
     if given_names and own_names:
         new_index = np.array(find_names(own_names, given_names))
         rows, columns = new_index[rows], new_index[columns]
@@ -75,20 +77,26 @@ def square_entries(matrix: Any, names: Sequence[Any] | None) -> Entries:
     return Entries(rows, columns, cells, entries.shape, given_names or own_names)
 
 
-def read_matrix(matrix: Any, names: Sequence[Any] | None, scale: Scale) -> LabelStore:
+def read_matrix(
+    matrix: Any, names: Sequence[Any] | None, reading: Scale | Cuts, on_conflict: str = "error"
+) -> LabelStore:
     entries = square_entries(matrix, names)
-    _refuse_triangle_over_zeros(entries, "0 is a label too (moderate, by default)")
-    return _symmetric_store(entries, scale.read(entries.cells, entries.describe), scale)
-
-
-def cut_scores(matrix: Any, names: Sequence[Any] | None, cuts: Array) -> LabelStore:
-    entries = square_entries(matrix, names)
-    scores = read_scores(entries.cells, entries.describe)
-    _refuse_triangle_over_zeros(entries, "0 is a score too")
-    # A score on the highest cut stays below it, as one on the lowest stays above.
-    codes = np.searchsorted(cuts[:-1], scores, side="right") + (scores > cuts[-1])
-    codes[np.isnan(scores)] = UNKNOWN
-    return _symmetric_store(entries, codes.astype(np.int8), Scale(size=len(cuts) + 1))
+    indices = np.column_stack([entries.rows, entries.columns])
+    if isinstance(reading, Cuts):
+        scores, scale = read_scores(entries.cells, entries.describe), reading.scale
+        _refuse_triangle_over_zeros(entries, "0 is a score too")
+        codes, advice = reading.codes(scores), "pass on_conflict='mean'"
+    else:
+        _refuse_triangle_over_zeros(entries, "0 is a label too (moderate, by default)")
+        codes, scale = reading.read(entries.cells, entries.describe), reading
+        advice = "pass on_conflict='drop' to read_labels"
+    blank = LabelStore(entries.shape[0], scale=scale, names=entries.names)
+    if on_conflict == "error":
+        once = _each_pair_once(entries, codes, scale, advice)
+        return store_pairs(blank, indices[once], codes[once])
+    if isinstance(reading, Cuts):
+        return store_scores(blank, indices, scores, reading, None, on_conflict)
+    return store_pairs(blank, indices, codes, None, on_conflict)
 
 
 def _refuse_triangle_over_zeros(entries: Entries, reason: str) -> None:
@@ -110,7 +118,7 @@ def _refuse_triangle_over_zeros(entries: Entries, reason: str) -> None:
                 )
 
 
-def _symmetric_store(entries: Entries, codes: Array, scale: Scale) -> LabelStore:
+def _each_pair_once(entries: Entries, codes: Array, scale: Scale, advice: str) -> Array:
     n_objects = entries.shape[0]
     known = np.flatnonzero(codes != UNKNOWN)
     keys = pair_keys(entries.rows[known], entries.columns[known], n_objects)
@@ -122,9 +130,6 @@ def _symmetric_store(entries: Entries, codes: Array, scale: Scale) -> LabelStore
         raise ValueError(
             f"The matrix contradicts its transpose. {entries.describe(one)} has two labels, "
             f"{scale.names[codes[one]]!r} and {scale.names[codes[other]]!r}. Make the matrix "
-            "symmetric, or leave one triangle blank (NaN)."
+            f"symmetric, leave one triangle blank (NaN), or {advice}."
         )
-    distinct = known[np.diff(keys, prepend=-1) > 0]
-    indices = np.column_stack([entries.rows[distinct], entries.columns[distinct]])
-    blank = LabelStore(n_objects, scale=scale, names=entries.names)
-    return store_pairs(blank, indices, codes[distinct])
+    return known[np.diff(keys, prepend=-1) > 0]

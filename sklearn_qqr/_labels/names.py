@@ -19,7 +19,7 @@ def tidy_name(name: Any) -> Any:
 
 
 def name_key(name: Any) -> str:
-    return plain_text(tidy_name(name))
+    return plain_text(name if isinstance(name, str) else tidy_name(name))
 
 
 def positions_by_name(names: Iterable[Any]) -> dict[str, int]:

@@ -2,21 +2,42 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from .._runtime.memory import require_memory
 from .._storage.format import Versioned, public_in
 from .._typing import Array
-from .cells import MAX_LEVELS, Scale, as_cells
+from .cells import Scale, as_cells
 from .classes import read_classes
-from .edges import index_pairs, pair_cells, read_edges, read_rest, store_pairs
+from .edges import index_pairs, pair_cells, read_edges, read_rest
 from .export import check_form, level_names, long_frame, square_frame
-from .matrix import cut_scores, read_matrix
+from .matrix import read_matrix
 from .names import Names, check_names, find_names
+from .repeats import store_pairs
 from .sampling import all_pairs
+from .scores import Cuts
 from .store import LabelStore
+from .tables import LongTable, is_graph, is_long, read_table
+
+
+class _Shape(tuple[int, ...]):
+    """Cross-validation asks a square X for its second axis."""
+
+    def __getitem__(self, axis: Any) -> Any:
+        if axis == 1:
+            raise _OneAxisError(
+                "A PairLabels has one axis. To cross-validate with input='pair_labels', pass "
+                "labels.to_matrix() as X."
+            )
+        return super().__getitem__(axis)
+
+
+class _OneAxisError(ValueError, IndexError):
+    pass
 
 
 @public_in("sklearn_qqr")
@@ -104,7 +125,7 @@ class PairLabels(Versioned):
     def from_edges(
         cls,
         pairs: Any,
-        labels: Any,
+        labels: Any = "auto",
         *,
         n_objects: int | None = None,
         names: Sequence[Any] | None = None,
@@ -117,14 +138,17 @@ class PairLabels(Versioned):
 
         Parameters
         ----------
-        pairs : array-like or DataFrame of shape (n_pairs, 2)
+        pairs : array-like or DataFrame of shape (n_pairs, 2), or networkx graph
             Indices from 0, or names.
-        labels : array-like of shape (n_pairs,)
-            Labels as in :meth:`from_matrix`.
+        labels : array-like of shape (n_pairs,) or "auto", default="auto"
+            Labels as in :meth:`from_matrix`. "auto" finds them in a further column of `pairs`, or
+            an attribute of the graph's edges; with none, every pair is high. For a graph, a
+            string names the attribute.
         n_objects : int, optional
             The number of objects. By default, as many as the pairs show.
-        names : sequence, optional
-            All the objects, in order. By default, names in order of first appearance.
+        names : sequence or "ids", optional
+            All the objects, in order. By default, names in order of first appearance. "ids" reads
+            whole numbers as such names too, not as positions.
         levels : sequence, optional
             Your own labels, lowest first.
         weights : array-like of shape (n_pairs,), optional
@@ -133,22 +157,28 @@ class PairLabels(Versioned):
             The label of the pairs that have no row.
         on_conflict : {"error", "majority", "drop", "first", "last"}, default="error"
             What to do when repeats of a pair disagree. "majority" counts weights. A tie, like
-            "drop", leaves the pair unknown.
+            "drop", leaves the pair unknown. All but "error" skip an object paired with itself.
         """
         if isinstance(pairs, set | frozenset) and np.ndim(labels) > 0:
             raise ValueError("A set of pairs has no order to match the labels. Pass a list.")
-        return wrap(
-            read_edges(
-                pairs,
-                labels,
-                n_objects=None if n_objects is None else _check_n_objects(n_objects),
-                names=names,
-                scale=Scale.of(levels),
-                weights=weights,
-                rest=read_rest(rest),
-                on_conflict=on_conflict,
-            )
-        )
+        options: dict[str, Any] = {
+            "reading": Scale.of(levels),
+            "n_objects": None if n_objects is None else _check_n_objects(n_objects),
+            "names": names,
+            "weights": weights,
+            "rest": read_rest(rest),
+            "on_conflict": on_conflict,
+        }
+        is_text = isinstance(labels, str)
+        if is_text and labels == "auto":
+            return wrap(read_table(LongTable.of(pairs), **options))
+        if is_graph(pairs):
+            table = LongTable.of(pairs)
+            if is_text and not options["reading"].is_value(labels):
+                return wrap(read_table(table, columns=(0, 1, labels), **options))
+            pairs = np.column_stack([table.column(0), table.column(1)])
+            options["names"] = table.names if names is None else names
+        return wrap(read_edges(pairs, labels, **options))
 
     @classmethod
     def from_classes(
@@ -178,27 +208,36 @@ class PairLabels(Versioned):
         high: float,
         n_levels: int = 3,
         names: Sequence[Any] | None = None,
+        lower_is_alike: bool | None = None,
+        columns: Sequence[Any] | None = None,
+        on_conflict: str = "error",
     ) -> "PairLabels":
         """Cut measured similarities into labels.
 
         Parameters
         ----------
-        S : array-like, DataFrame or sparse matrix of shape (n, n)
-            Scores, laid out as in :meth:`from_matrix`. Larger means more alike.
+        S : array-like, DataFrame, sparse matrix or networkx graph
+            Scores: square, as in :meth:`from_matrix`; or long, with two objects and a score in each
+            row. An object's score with itself is ignored.
         low, high : float
             Scores below `low` are low, and scores above `high` are high.
         n_levels : int, default=3
             With more than 3, the range from `low` to `high` is cut into equal parts.
-        names : sequence of length n, optional
+        names : sequence or "ids", optional
             The objects' names.
+        lower_is_alike : bool, optional
+            True for distances: scores below `low` are then high, and those above `high` low.
+        columns : sequence of 3 or 4 headers or positions, optional
+            In a long table: the two objects, the score and, optionally, the weight.
+        on_conflict : {"error", "mean", "majority", "drop", "first", "last"}, default="error"
+            What to do when repeats of a pair, or its two directions, fall in different levels.
+            "mean" averages the scores before it cuts them.
         """
-        if not (
-            isinstance(low, Real) and isinstance(high, Real) and -np.inf < low <= high < np.inf
-        ):
-            raise ValueError(f"Give finite cuts with low <= high; got low={low}, high={high}.")
-        if not (isinstance(n_levels, Integral) and 3 <= n_levels <= MAX_LEVELS):
-            raise ValueError(f"n_levels must be an integer from 3 to {MAX_LEVELS}; got {n_levels}.")
-        return wrap(cut_scores(S, names, np.linspace(low, high, n_levels - 1)))
+        cuts = Cuts.of(low, high, n_levels, lower_is_alike)
+        if columns is None and (sparse.issparse(S) or not is_long(S)):
+            return wrap(read_matrix(S, names, cuts, on_conflict))
+        table = LongTable.of(S)
+        return wrap(read_table(table, cuts, names=names, on_conflict=on_conflict, columns=columns))
 
     @property
     def names(self) -> Names | None:
@@ -218,7 +257,8 @@ class PairLabels(Versioned):
     @property
     def shape(self) -> tuple[int]:
         """``(n,)``, as for an array of classes."""
-        return (len(self),)
+        shape: Any = _Shape([len(self)])
+        return shape
 
     def to_matrix(self) -> Array:
         """Return the n x n labels from -1 to 1, with NaN for unknown pairs and the diagonal."""
@@ -258,7 +298,7 @@ class PairLabels(Versioned):
             elif isinstance(as_cells(key)[0], str):
                 key = find_names(key, self.names)
                 return wrap(replace(self[key]._store, order_is_incidental=False))
-        indices = np.arange(len(self))[key]
+        indices = _positions(key, len(self))
         if len(np.unique(indices)) < len(indices):
             raise ValueError(
                 "An object is selected twice, and would be paired with itself. Sample without "
@@ -282,6 +322,8 @@ def wrap(store: LabelStore) -> PairLabels:
 
 def store_of(labels: Any) -> LabelStore:
     """Return the store of a PairLabels, or of anything that `from_matrix` takes."""
+    if is_graph(labels):
+        labels = PairLabels.from_edges(labels)
     return (labels if isinstance(labels, PairLabels) else PairLabels.from_matrix(labels))._store
 
 
@@ -289,3 +331,14 @@ def _check_n_objects(n_objects: Any) -> int:
     if isinstance(n_objects, bool) or not isinstance(n_objects, Integral) or n_objects < 0:
         raise ValueError(f"n_objects must be the number of objects, an integer; got {n_objects!r}.")
     return int(n_objects)
+
+
+def _positions(key: Any, n_objects: int) -> Array:
+    """Return `arange(n_objects)[key]`, in memory that follows the selection."""
+    if isinstance(key, slice):
+        chosen = range(n_objects)[key]
+        require_memory(24.0 * len(chosen), f"A subset of {len(chosen):,} objects", "Take fewer.")
+        return np.arange(chosen.start, chosen.stop, chosen.step)
+    key = np.asarray(key)
+    np.broadcast_to(0, n_objects)[key]  # NumPy's own check of the range and the type
+    return np.flatnonzero(key) if key.dtype == bool else key.astype(np.int64) % max(n_objects, 1)

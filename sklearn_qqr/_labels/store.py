@@ -118,9 +118,7 @@ class LabelStore:
 
     def subset(self, indices: Array) -> "LabelStore":
         """Return the labels among distinct objects, renumbered in the given order."""
-        new_index = np.full(self.n_objects, -1)
-        new_index[indices] = np.arange(len(indices))
-        first, second = (new_index[side] for side in self.listed())
+        first, second = _places_among(indices, np.array(self.listed()), self.n_objects)
         kept = np.flatnonzero((first >= 0) & (second >= 0))
         keys = pair_keys(first[kept], second[kept], len(indices))
         order = np.argsort(keys)
@@ -178,6 +176,18 @@ class LabelStore:
             names,
             self.order_is_incidental or other.order_is_incidental,
         )
+
+
+def _places_among(indices: Array, objects: Array, n_objects: int) -> Array:
+    """Return where each object stands in `indices`, and -1 where it is absent."""
+    if n_objects > 10 * (objects.size + len(indices)):
+        # Numbering only the objects in play keeps memory from following the largest id.
+        in_play = np.union1d(indices, objects)
+        indices, objects = np.searchsorted(in_play, indices), np.searchsorted(in_play, objects)
+        n_objects = len(in_play)
+    places = np.full(n_objects, -1)
+    places[indices] = np.arange(len(indices))
+    return places[objects]
 
 
 def _check_combinable(one: LabelStore, other: LabelStore) -> None:

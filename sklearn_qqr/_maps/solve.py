@@ -21,6 +21,7 @@ from .layout import MapFit
 CAP_RADIUS = 0.1
 # Low pairs further apart than this on the flat map can break no threshold.
 FARTHEST_THRESHOLD = 1.3
+BYTES_PER_OBJECT = 2000.0
 
 
 def cap_scale(centred_points: Array) -> float:
@@ -89,6 +90,10 @@ def solve_map(
     budget: Budget,
     rng: np.random.Generator,
 ) -> Outcome:
+    instead = "If the numbers in the pairs are identifiers, build the labels with names='ids'."
+    require_memory(
+        BYTES_PER_OBJECT * store.n_objects, f"A map of {store.n_objects:,} objects", instead
+    )
     fit = MapFit(store, budget, rng, wanted, C or 1.0)
     layout = fit.layout(min(rank, store.n_objects) - 1)
     points = layout.points - layout.points.mean(axis=0)

@@ -23,7 +23,7 @@ from .geometry import Geometry, Retrieval
 from .kernels import GivenKernel
 from .landmarks import DECAY, Familiarity, LandmarkKernel
 from .loss import IntervalLoss, Program
-from .model import Metric, fixed_lengths
+from .model import Metric, fixed_lengths, say_of_direction
 from .pair_sets import pair_sets
 from .regression import Regression, ridge_for
 from .relevance import learn_relevance
@@ -110,7 +110,8 @@ class MetricFit:
         loss = IntervalLoss(pair_sets(sample.store), metric.fixed_part(points), self.program)
         relevance = learn_relevance(metric, points, loss, sample.store)
         kernel = LandmarkKernel(whitened, relevance, DECAY)
-        return replace(metric, kernel=kernel, familiarity=Familiarity.fit(landmarks))
+        familiarity = Familiarity.fit(landmarks, say_of_direction(landmarks.shape[1]))
+        return replace(metric, kernel=kernel, familiarity=familiarity)
 
     @property
     def _learned_width(self) -> int:

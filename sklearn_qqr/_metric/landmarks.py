@@ -63,13 +63,14 @@ class Familiarity:
     power: float
 
     @classmethod
-    def fit(cls, landmarks: Array) -> "Familiarity":
+    def fit(cls, landmarks: Array, say: float) -> "Familiarity":
+        """`say` is the worth of what an object falls back on, its own direction."""
         distances = distances_between(landmarks, landmarks)
         nearest = np.where(distances > 2e-3, distances, np.inf).min(axis=1)
         if not np.isfinite(nearest).all():
             return cls(landmarks, 1.0, 1.0)
         median, radius = np.quantile(nearest, [0.5, FAMILIAR_SHARE])
-        power = FADING / max(np.log(radius / median), LEAST_SPREAD)
+        power = say * FADING / max(np.log(radius / median), LEAST_SPREAD)
         return cls(landmarks, float(radius), float(power))
 
     def __call__(self, points: Array) -> Array:

@@ -13,8 +13,7 @@ from .pair_sets import PairSet
 REWARD = 0.5
 # The reward alone would drive low pairs to -1, where only two classes fit.
 FLOOR_PRICE = 0.5
-# Low pairs weigh (their number over the high pairs') to this power more: few of them are close.
-CROWDING = 1.0
+# Low pairs are summed, not averaged, up to this many for each high pair: few of them are close.
 MAX_CROWDING = 1000
 
 
@@ -31,7 +30,7 @@ class Program:
     def of(cls, store: LabelStore, thresholds: Array, C: float) -> "Program":
         counts = store.counts
         prices = np.full(len(counts), C)
-        prices[LOW] *= np.clip(counts[LOW] / max(counts[1:].sum(), 1), 1, MAX_CROWDING) ** CROWDING
+        prices[LOW] *= np.clip(counts[LOW] / max(counts[1:].sum(), 1), 1, MAX_CROWDING)
         return cls(thresholds, prices, REWARD * store.scale.signs, FLOOR_PRICE * max(C, 1))
 
 
@@ -76,9 +75,10 @@ class IntervalLoss:
         self.fixed_squares = np.square(fixed).sum(axis=1) + 1e-12
         n_kinds = len(program.prices) + 1
         totals = sum(
-            np.bincount(s.codes.ravel() + 1, s.weights.ravel(), n_kinds) for s in pair_sets
+            (np.bincount(s.codes.ravel() + 1, s.weights.ravel(), n_kinds) for s in pair_sets),
+            np.zeros(n_kinds),
         )
-        shares = np.append(1 / np.maximum(np.asarray(totals)[1:], 1e-300), 0)
+        shares = np.append(1 / np.maximum(totals[1:], 1e-300), 0)
         self.terms = [
             _Term(pairs, (pairs.weights * shares[pairs.codes]).astype(fixed.dtype), fixed, program)
             for pairs in pair_sets

@@ -24,9 +24,13 @@ FIXED_SQUARE, OWN_SQUARE = 0.3, 0.25
 HALF_OWN_WIDTH = 60
 
 
+def say_of_direction(width: int) -> float:
+    return width / (width + HALF_OWN_WIDTH)
+
+
 def fixed_lengths(width: int) -> tuple[float, float]:
     """Return the lengths of the row's own direction, and of the axis that all rows share."""
-    own = OWN_SQUARE * width / (width + HALF_OWN_WIDTH)
+    own = OWN_SQUARE * say_of_direction(width)
     return own**0.5, (FIXED_SQUARE - own) ** 0.5
 
 

@@ -182,8 +182,7 @@ def test_workbooks(tmp_path):
 def test_weights_votes_and_extra_columns(tmp_path):
     path = tmp_path / "votes.csv"
     path.write_text("rater,a,b,vote,weight\n1,x,y,low,3\n2,y,x,high,1\n3,x,y,high,1\n")
-    with pytest.raises(ValueError, match="columns="):
-        read_labels(path)
+    assert read_labels(path, on_conflict="majority").counts["low"] == 1
     labels = read_labels(path, columns=("a", "b", "vote", "weight"), on_conflict="majority")
     assert labels.to_frame("long").to_numpy().tolist() == [["x", "y", "low", 3.0]]
 
@@ -205,7 +204,7 @@ def test_other_code_pages_are_not_guessed(tmp_path):
         ("", "no table"),
         ("one,other,label\n", "no labels"),
         ("one,other,label\nx,y,additive\n", "'additive'.*levels="),
-        ("x y 1\nx z -1\n", "no table"),
+        ("x:y:1\nx:z:-1\n", "no table.*delimiter="),
         ("x,y,hihg\nx,z,low\n", "'hihg'"),
         ("x,y,hihg\nw,z,low\n", "'hihg'"),
     ],

@@ -61,7 +61,7 @@ def test_scores_cut_into_five_levels():
 @pytest.mark.parametrize(
     ("y", "unlabeled"),
     [
-        ([2.0, nan, 2.0, -1.0], None),
+        ([2.0, nan, 2.0, -1.0], nan),
         (["a", None, "a", "b"], None),
         (pd.Series(["a", pd.NA, "a", "b"], dtype="string"), None),
         (pd.Series([5, pd.NA, 5, 1], dtype="Int64"), None),

@@ -21,11 +21,11 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import scale
 from sklearn.svm import SVC
+from sklearn_qqr._metric.objective import PairLoss, Program
 
 from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel
 from sklearn_qqr._labels import concordance as _concordance
 from sklearn_qqr._labels.sampling import Pairs
-from sklearn_qqr._metric.objective import PairLoss, Program
 
 
 @pytest.fixture(scope="module")
