@@ -55,7 +55,9 @@ def retrieval_score(estimator: Any, X: Any, y: Any) -> float:
     while isinstance(estimator, Pipeline):
         X = estimator[:-1].transform(X) if len(estimator) > 1 else X
         estimator = estimator[-1]
-    points = estimator._vectors(X) if isinstance(estimator, QQRKernel) else estimator.transform(X)
+    points: Any = (
+        estimator._vectors(X) if isinstance(estimator, QQRKernel) else estimator.transform(X)
+    )
     points = points.tocsr() if sparse.issparse(points) else np.asarray(points, float)
     unlabeled = getattr(estimator, "unlabeled", None)
     store = combine_labels(gather_labels(X, points.shape[0], y, None, unlabeled=unlabeled), "score")
@@ -66,7 +68,7 @@ def retrieval_score(estimator: Any, X: Any, y: Any) -> float:
             UndefinedMetricWarning,
         )
         return 0.0
-    scores = _average_precisions(points, store) if store.counts[:-1].any() else []
+    scores = _average_precisions(points, store) if store.counts[:-1].any() else np.empty(0)
     if not len(scores):
         scores = _average_precisions(points, replace(store, rest=LOW))
     return float(np.mean(scores)) if len(scores) else 1.0
@@ -74,7 +76,8 @@ def retrieval_score(estimator: Any, X: Any, y: Any) -> float:
 
 def _average_precisions(points: Any, store: LabelStore) -> Array:
     """Return the score of each object that has both a similar partner and another."""
-    n, scores = store.n_objects, []
+    n = store.n_objects
+    scores: list[Array] = []
     everyone, (first, second) = np.arange(n), store.listed()
     # Codes from 1, since a sparse matrix cannot tell 0 from absent.
     listed = sparse.csr_array((store.codes + 2, (first, second)), (n, n))

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import sklearn_qqr
-from sklearn_qqr import analysis, datasets, plot
+from sklearn_qqr import analysis, datasets, metrics, plot
 
 DATA = Path(__file__).parent / "data"
 
@@ -17,7 +17,7 @@ def signature(function):
 
 
 def public_surface():
-    for module in (sklearn_qqr, analysis, datasets, plot):
+    for module in (sklearn_qqr, analysis, datasets, metrics, plot):
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             if not inspect.isclass(value):
@@ -34,6 +34,17 @@ def public_surface():
 
 def test_the_public_names_and_signatures_are_pinned():
     assert list(public_surface()) == (DATA / "public_api.txt").read_text().splitlines()
+
+
+def test_every_released_call_still_works():
+    """A signature may gain only optional keywords at its end, or a default."""
+    current = dict(line.partition("(")[::2] for line in public_surface())
+    for line in (DATA / "public_api_released.txt").read_text().splitlines():
+        name, _, released = line.partition("(")
+        old, new = (text.rstrip(")").split(", ") for text in (released, current[name]))
+        kept = zip(old, new[: len(old)], strict=True)
+        assert all(now == then or now.startswith(f"{then}=") for then, now in kept), name
+        assert all("=" in added or added == "*" for added in new[len(old) :]), name
 
 
 def test_nothing_private_is_imported_from_a_dependency():

@@ -37,19 +37,19 @@ def _kernel_components(X):
     return KernelPCA(40, kernel="rbf", random_state=0)
 
 
-def _from_classes(make_learner, make_front=_narrowing):
+def _from_classes(make_learner, make_reduction=_narrowing):
     def fit(X, y):
         adapt_metric_learn()
-        return make_pipeline(make_front(X), make_learner()).fit(X, y).transform
+        return make_pipeline(make_reduction(X), make_learner()).fit(X, y).transform
 
     return fit
 
 
-def _from_pairs(make_learner, make_front=_narrowing):
+def _from_pairs(make_learner, make_reduction=_narrowing):
     def fit(X, must_link, cannot_link):
         adapt_metric_learn()
-        front = make_front(X)
-        prepare = front.fit(X).transform if front else np.asarray
+        reduction = make_reduction(X)
+        prepare = reduction.fit(X).transform if reduction else np.asarray
         pairs = prepare(X)[np.vstack([must_link, cannot_link])]
         signs = np.repeat([1, -1], [len(must_link), len(cannot_link)])
         # metric-learn refuses a pair of equal rows.

@@ -333,7 +333,7 @@ class BaseQQR(
 
     @property
     def components_(self) -> Array:
-        """The linear map of ``kernel="linear"``, of shape (n_components, n_features).
+        """The linear transformation of ``kernel="linear"``, of shape (n_components, n_features).
 
         The coordinates are ``sqrt(R) * normalize(X @ components_.T + intercept_)``.
         """

@@ -43,7 +43,9 @@ def gather_labels(
     names = next((store.names for store in stores.values() if store.names), None)
     if must_link is not None or cannot_link is not None:
         links = {"must_link": must_link, "cannot_link": cannot_link}
-        rows = {name: link_rows(given, name, X, n_objects, names) for name, given in links.items()}
+        rows: dict[str, Any] = {
+            name: link_rows(given, name, X, n_objects, names) for name, given in links.items()
+        }
         stores["links"] = store_of(PairLabels.from_pairs(n_objects, **rows, names=None))
     return list(stores.values())
 
@@ -79,7 +81,9 @@ def check_object_weights(sample_weight: Any, n_objects: int) -> Array:
 
 
 def refuse_labels_as_features(X: Any, labels_given: bool) -> None:
-    shape = np.shape(X) if not labels_given and hasattr(X, "__len__") else getattr(X, "shape", ())
+    shape: Any = (
+        np.shape(X) if not labels_given and hasattr(X, "__len__") else getattr(X, "shape", ())
+    )
     square = len(shape) == 2 and 0 <= shape[1] - shape[0] <= 1
     if isinstance(X, PairLabels) or (square and not labels_given):
         raise ValueError(

@@ -75,9 +75,11 @@ def _settings(given: SimpleNamespace, X: Any, rank: int | None, progress: Any) -
     C = 1.0 if given.C is None else check_price(given.C)
     if C is None:
         warn(f"With features the labels cannot be hard, so C=inf is fitted as C={LARGEST_C:g}.")
+    a, b = (None if value is None else value / given.R for value in (given.a, given.b))
     return Settings(
         rank,
-        *(None if value is None else value / given.R for value in (given.a, given.b)),
+        a,
+        b,
         C or LARGEST_C,
         given.kernel,
         given.gamma,

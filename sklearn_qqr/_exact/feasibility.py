@@ -20,13 +20,15 @@ from .._numerics.vectors import gram_of
 from .._runtime.budget import Budget
 from .._storage.format import public_in
 from .._typing import Array
-from .problem import GAP_PER_TOL, Outcome, Problem, Solution
+from .problem import GAP_PER_TOL, Outcome, Problem
 from .solvers import convex
 from .solvers.convex import Solve
 
 N_CONFLICTS = 5
 # At the smallest R itself the feasible set has no interior, and the multipliers are unbounded.
 MARGIN = 2e-8
+# A first-order method needs more room than that.
+ROOM_PER_TOL = 7
 
 
 @public_in("sklearn_qqr")
@@ -56,7 +58,6 @@ class SmallestRange:
     infeasible_below: float
     feasible: float
     conflicts: list[tuple[int, int]]
-    solution: Solution
 
     def is_tight(self, tol: float) -> bool:
         return self.feasible <= self.infeasible_below * (1 + 5 * GAP_PER_TOL * tol)
@@ -98,7 +99,7 @@ def smallest_range(codes: Array, thresholds: Array, solve: Solve, budget: Budget
     raised = max(-float(np.linalg.eigvalsh(clipped)[0]), 0.0)
     feasible = b * (1 + raised) / step * (1 + MARGIN)
     lowest = b / float(np.clip(problem.bound(multiplier) / reward, 1e-300, 1.0))
-    return SmallestRange(lowest, feasible, _conflicts(problem, multiplier), solution)
+    return SmallestRange(lowest, feasible, _conflicts(problem, multiplier))
 
 
 def _conflicts(problem: Problem, multiplier: Array) -> list[tuple[int, int]]:
@@ -130,17 +131,14 @@ def raise_if_infeasible(
 
 def smallest_usable_range(
     store: LabelStore, given: Array, solver: str, budget: Budget
-) -> tuple[float, Solution | None, list[str]]:
-    """Return the R for `R="min"`, a start for the solve there, and what did not converge."""
-    smallest = smallest_range(store.code_matrix(), given, convex.SOLVERS[solver], budget)
-    complaints = []
+) -> tuple[float, list[str]]:
+    """Return the R for `R="min"`, and what did not converge."""
+    needs_room = solver in ("splitting", "scs")
+    finer = replace(budget, tol=budget.tol / 3) if needs_room else budget
+    smallest = smallest_range(store.code_matrix(), given, convex.SOLVERS[solver], finer)
     if not smallest.is_tight(budget.tol):
-        complaints.append(
+        return smallest.feasible, [
             f"R='min' did not converge: R={smallest.feasible:.7g} is feasible, but the smallest "
             f"R may be as low as {smallest.infeasible_below:.7g}. Raise max_iter or time_limit."
-        )
-    if solver != "splitting":
-        return smallest.feasible, None, complaints
-    # A first-order method needs some room: at the very edge its multipliers grow without end.
-    roomy = smallest.infeasible_below * (1 + 0.8 * GAP_PER_TOL * budget.tol)
-    return max(smallest.feasible, roomy), None, complaints
+        ]
+    return smallest.feasible * (1 + needs_room * ROOM_PER_TOL * budget.tol), []

@@ -1,13 +1,15 @@
 """The semidefinite program at R = 1, and the measures that judge a solution of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from .._labels.cells import LOW, UNKNOWN
 from .._labels.store import LabelStore
 from .._labels.thresholds import Thresholds
-from .._numerics.vectors import gram_of
+from .._numerics.vectors import CELLS_PER_BATCH, gram_of
 from .._typing import Array, Precision
 
 # The objective may stand this many times `tol` from its bound.
@@ -34,10 +36,16 @@ class Measures:
     violation: float
     hard_violation: float
     bound: float = np.inf
+    unit: float = 1.0
+
+    @property
+    def size(self) -> float:
+        """What a gap is relative to: the bound, or one label's gain if that is larger."""
+        return max(min(abs(self.bound), 1e300), self.unit)
 
     @property
     def gap(self) -> float:
-        return abs(self.bound - self.objective) / max(min(abs(self.bound), 1e300), 1.0)
+        return abs(self.bound - self.objective) / self.size
 
     def __str__(self) -> str:
         gap = f", gap {self.gap:.1e}" if np.isfinite(self.bound) else ""
@@ -90,6 +98,11 @@ class Problem:
     def n_objects(self) -> int:
         return len(self.codes)
 
+    @cached_property
+    def typical_gain(self) -> float:
+        n_gains = np.count_nonzero(self.gains)
+        return float(np.abs(self.gains).sum() / n_gains) if n_gains else 1.0
+
     @property
     def may_be_infeasible(self) -> bool:
         """Equal thresholds are met by a constant matrix, and learned ones start equal."""
@@ -120,15 +133,23 @@ class Problem:
         ]
         return Inequalities(*map(np.concatenate, zip(*rows, strict=True)))
 
-    def measure(self, gram: Array, step: float, bound: float = np.inf) -> Measures:
+    def _excess(self, gram: Array, step: float) -> Array:
+        """Return how far each entry lies outside its interval; negative inside."""
         lower, upper = self.box(step, gram.dtype.type)
-        excess = np.maximum(np.subtract(lower, gram, out=lower), gram - upper, out=lower)
-        violation = max(float(excess.max()), 0.0)
-        objective = float(np.einsum("ij,ij->", self.gains, gram)) + step * self.thresholds.reward
+        np.subtract(gram, upper, out=upper)
+        return np.maximum(np.subtract(lower, gram, out=lower), upper, out=lower)
+
+    def objective(self, gram: Array, step: float) -> float:
+        value = float(np.einsum("ij,ij->", self.gains, gram)) + step * self.thresholds.reward
         if self.prices is None:
-            return Measures(objective, violation, violation, bound)
-        objective -= float(np.einsum("ij,ij->", self.prices, np.maximum(excess, 0, out=excess)))
-        return Measures(objective, violation, max(-float(gram.min()), 0.0), bound)
+            return value
+        return value - float(np.einsum("ij,ij->", self.prices, self._excess(gram, step).clip(0)))
+
+    def measure(self, gram: Array, step: float, bound: float = np.inf) -> Measures:
+        violation = max(float(self._excess(gram, step).max()), 0.0)
+        hard_violation = violation if self.prices is None else max(-float(gram.min()), 0.0)
+        unit = max(self.typical_gain, min(self.thresholds.reward, 1.0))
+        return Measures(self.objective(gram, step), violation, hard_violation, bound, unit)
 
     def bound(self, multiplier: Array) -> float:
         """Return an upper bound on the optimum, which is valid if `multiplier` is PSD."""
@@ -137,24 +158,35 @@ class Problem:
     def is_refuted_by(self, multiplier: Array) -> bool:
         """Return whether this PSD matrix proves that no W meets the labels."""
         margin = 1e-11 * float(np.trace(multiplier))
-        return self.may_be_infeasible and self._support(multiplier.astype(float), 0.0) < -margin
+        return self.may_be_infeasible and self._support(multiplier, 0.0) < -margin
 
     def _support(self, slopes: Array, reward: float) -> float:
-        """Return the most that `sum(slopes * W)`, less the prices, reaches on the box."""
-        total = float(np.trace(slopes))
-        np.fill_diagonal(slopes, 0)
-        if self.prices is not None:
-            prices = np.where(self.codes == UNKNOWN, np.inf, self.prices)
-            total += float(np.maximum(slopes - prices, 0).sum())
-            np.clip(slopes, -prices, prices, out=slopes)
-        n_kinds = len(self.thresholds.start) + 2
-        kinds = (2 * (self.codes + 1).view(np.uint8) + (slopes > 0)).ravel()
-        sums = np.bincount(kinds, slopes.ravel(), 2 * n_kinds).reshape(-1, 2)
-        falling, rising = np.roll(sums, -1, axis=0).T
-        # The value is linear in the step, so its maximum is at an end.
+        """Return the box's maximum of `sum(slopes * W) + reward * step`, less the prices.
+
+        For PSD matrices `sum(Z * W) >= 0`, so adding Z to the gains cannot lower the optimum, and
+        neither can dropping the cone then. What is left is one problem for each entry. The diagonal
+        is 1. Another entry goes to the upper end of its interval if its slope s is positive, and
+        else to the lower end. At a price p < |s| it goes on to 1 or 0, which is worth as much as a
+        slope clipped to [-p, p], plus `max(s - p, 0)`. The ends are linear in the step, so the
+        best step is 0 or 1.
+        """
+        total = float(np.trace(slopes, dtype=float))
+        rising, falling = np.zeros((2, len(self.thresholds.start) + 2))
+        for rows in gen_batches(self.n_objects, CELLS_PER_BATCH // self.n_objects + 1):
+            codes, part = self.codes[rows], slopes[rows].astype(float)
+            np.fill_diagonal(part[:, rows], 0)
+            if self.prices is not None:
+                prices = np.where(codes == UNKNOWN, np.inf, self.prices[rows])
+                total += float(np.maximum(part - prices, 0).sum())
+                part = np.clip(part, -prices, prices)
+            # One sum for each level and sign. UNKNOWN comes first here, and last in `edges`.
+            kinds = 2 * (codes + 1).view(np.uint8) + (part > 0)
+            sums = np.bincount(kinds.ravel(), part.ravel(), 2 * len(rising))
+            falling, rising = falling + np.roll(sums[::2], -1), rising + np.roll(sums[1::2], -1)
         ends = [(step, *self.thresholds.edges(step)) for step in (0.0, 1.0)]
-        values = [float(falling @ low + rising @ up) + step * reward for step, low, up in ends]
-        return total + max(values)
+        return total + max(
+            float(falling @ low + rising @ up) + step * reward for step, low, up in ends
+        )
 
     def judge(self, solution: Solution) -> Measures:
         """Measure the solution's own matrices, in double precision."""

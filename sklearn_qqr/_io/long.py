@@ -196,7 +196,7 @@ def find_long(
         # Files that were joined end to end repeat their header.
         at, code = grid.codes[[header_at]].indices[-1], grid.codes[[header_at]].data[-1]
         suspects = np.flatnonzero(rows.codes[:, [at]].toarray() == code)
-        repeats = [row for row in suspects if rows.row(row) == header]
+        repeats = [row for row in suspects.tolist() if rows.row(row) == header]
         rows = rows[np.delete(np.arange(len(rows)), repeats)] if repeats else rows
     if not len(rows):
         raise ValueError("The file has no labels: no row holds two objects and a label.")

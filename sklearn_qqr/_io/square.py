@@ -52,7 +52,7 @@ def _named_on_both_sides(table: Array, scale: Scale) -> Any:
     n_shared, compact = len(header & side), is_blank(corner) or blanks(body).sum() >= len(side) - 1
     if len(side) < 2 or n_shared < 1 or 2 * n_shared + compact <= max(len(side), width - 1 - at):
         return None
-    off_diagonal = body[~np.eye(*body.shape, dtype=bool)]
+    off_diagonal = body[~np.eye(len(body), body.shape[1], dtype=bool)]
     if not is_blank(corner) and width <= 4 + at and not all(map(scale.is_value, off_diagonal)):
         return None  # a long table whose first pair recurs in one of its columns
     names = np.delete(table[0], at)

@@ -154,13 +154,13 @@ def _objects_of(
     """Return which rows are not blank, their indices, and a store of the objects with no labels."""
     # Each different cell is read once, which matters at a million rows.
     is_numeric = cells.dtype.kind in "iuf"
-    distinct, which = (cells, np.empty(0)) if is_numeric else distinct_cells(cells)
+    distinct, which = (cells, np.empty(0, int)) if is_numeric else distinct_cells(cells)
 
     def in_rows(found: Array) -> Array:
         return found if is_numeric else found[which]
 
     is_blank = blanks(distinct)
-    used = ~in_rows(is_blank).any(axis=1)
+    used: Any = ~in_rows(is_blank).any(axis=1)
     partial = ~(blanks(cells[~used]).all(axis=1) & blanks(values[~used]))
     _refuse_half_pairs(cells[~used][partial])
     objects = distinct[~is_blank]

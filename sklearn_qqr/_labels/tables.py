@@ -61,7 +61,7 @@ def is_graph(table: Any) -> bool:
 def is_long(table: Any) -> bool:
     """Return whether a table in memory has a row for each pair, not for each object."""
     if is_graph(table) or not is_frame(table):
-        shape = () if is_graph(table) else np.shape(table)
+        shape: Any = () if is_graph(table) else np.shape(table)
         return is_graph(table) or (len(shape) == 2 and shape[1] == 3 != shape[0])
     cells, rows, columns = frame_parts(table)
     side = {*map(name_key, [*rows[:N_SAMPLED_ROWS], *cells[:N_SAMPLED_ROWS, :1].ravel()])}

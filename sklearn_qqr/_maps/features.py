@@ -20,7 +20,7 @@ from .._typing import Array
 from .graph import neighbour_graph, pieces_of
 from .layout import MapFit
 from .pieces import arrange_pieces
-from .solve import cap_scale, onto_cap
+from .solve import onto_sphere, scale_for_sphere
 
 # This many objects are laid out, besides those in listed similar pairs. The rest are placed.
 MAX_LAID_OUT = 3000
@@ -70,7 +70,9 @@ class FeatureMap:
 
     def vectors(self, X: Any) -> Array:
         batches = self.metric.batches(X, X.shape[0])
-        return onto_cap(np.vstack([self.place(self.metric.vectors(X[rows])) for rows in batches]))
+        return onto_sphere(
+            np.vstack([self.place(self.metric.vectors(X[rows])) for rows in batches])
+        )
 
 
 def _objects_to_lay_out(store: LabelStore, rng: np.random.Generator) -> Array:
@@ -89,7 +91,7 @@ def _as_placed(fold: Fold, model: FeatureMap, points: Array) -> Fold:
     if held_out.any() and not held_out.all():
         among = replace(model, known=fold.vectors[~held_out], points=points[~held_out])
         points[held_out] = among.place(fold.vectors[held_out])
-    return replace(fold, vectors=onto_cap(points))
+    return replace(fold, vectors=onto_sphere(points))
 
 
 def _thresholds(evidence: Evidence, n_levels: int) -> Array:
@@ -116,7 +118,7 @@ def fit_feature_map(X: Any, store: LabelStore, settings: Settings) -> Fit:
     layout = MapFit(graph, settings.budget, settings.rng).layout(settings.rank - 1)
     points = arrange_pieces(layout.points, pieces_of(listed_pairs(graph), len(known)), features)
     points -= points.mean(axis=0)
-    scale = cap_scale(points)
+    scale = scale_for_sphere(points)
     model = FeatureMap(metric, known, scale * points, scale * VOTE_RADIUS, VOTE_POWER)
 
     vectors = model.vectors(X)

@@ -12,7 +12,7 @@ from .._numerics.lbfgs import minimise
 from .._runtime.budget import Budget
 from .._typing import Array
 from .loss import SKIN, Likelihood, MapLoss, repelling_pairs, squared_distances
-from .starts import lay_out, link_graph, spread_out, trusted_subsets
+from .starts import inlier_masks, lay_out, link_graph, spread_out
 
 MAX_ITER = 3000
 STEPS_PER_ROUND = 30
@@ -99,16 +99,16 @@ class MapFit:
                 break
         return layout
 
-    def _start(self, trusted: Pairs, n_dimensions: int) -> Layout:
-        graph = link_graph(trusted, self.first_radii[trusted.codes - 1], self.store.n_objects)
+    def _start(self, inliers: Pairs, n_dimensions: int) -> Layout:
+        graph = link_graph(inliers, self.first_radii[inliers.codes - 1], self.store.n_objects)
         points = lay_out(graph, n_dimensions, self.rng)
         close = repelling_pairs(self.store, points, self.likelihood.reach, self.rng)
         loss, _ = MapLoss(self.links, close, self.first_radii, self.likelihood)(points)
         return Layout(points, self.first_radii, loss)
 
-    def _rough(self, layout: Layout, trusted: Pairs) -> Layout:
+    def _rough(self, layout: Layout, inliers: Pairs) -> Layout:
         for likelihood in ROUGH_STAGES:
-            layout = self.relax(layout, likelihood, trusted, ROUNDS_PER_STAGE)
+            layout = self.relax(layout, likelihood, inliers, ROUNDS_PER_STAGE)
         return self.relax(layout, self.likelihood, self.links, ROUNDS_PER_STAGE)
 
     def _is_sparsely_labelled(self) -> bool:
@@ -121,8 +121,8 @@ class MapFit:
 
     def layout(self, n_dimensions: int) -> Layout:
         """Try a start for each guess at which links are false, and finish the best."""
-        guesses = [self.links[mask] for mask in trusted_subsets(self.links, self.store.n_objects)]
-        starts = [(self._start(trusted, n_dimensions), trusted) for trusted in guesses]
+        guesses = [self.links[mask] for mask in inlier_masks(self.links, self.store.n_objects)]
+        starts = [(self._start(inliers, n_dimensions), inliers) for inliers in guesses]
         if self._is_sparsely_labelled():
             start = Layout(spread_out(self.store, n_dimensions, self.rng), self.first_radii)
             if self._concordance(start) > max(self._concordance(other) for other, _ in starts):

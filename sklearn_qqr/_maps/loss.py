@@ -29,7 +29,7 @@ UNKNOWN_WEIGHT = 0.05
 class Likelihood:
     """`false_links` is the chance that a pair is labelled similar whatever its distance.
 
-    `spring` adds a pull that grows with distance, which keeps a rough layout from tearing.
+    `spring` adds an attraction that grows with distance, which keeps a rough layout from tearing.
     """
 
     sharpness: float

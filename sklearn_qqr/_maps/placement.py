@@ -10,7 +10,7 @@ from .._labels.cells import LOW, UNKNOWN
 from .._labels.sampling import Pairs
 from .._typing import Array
 from .loss import Likelihood
-from .solve import onto_cap
+from .solve import onto_sphere
 
 PLACING = Likelihood(6, false_links=1e-3)
 MAX_STARTS = 4
@@ -103,4 +103,4 @@ def place_by_labels(vectors: Array, thresholds: Array, n_new: int, labels: Pairs
         order = np.lexsort((losses, owners))
         best = order[np.diff(owners[order], prepend=-1) > 0]
         placed[owners[best]] = spots[best]
-    return onto_cap(unit * placed)
+    return onto_sphere(unit * placed)

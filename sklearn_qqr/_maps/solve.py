@@ -1,4 +1,4 @@
-"""A flat map as a QQR solution: the points go onto a small cap of the unit sphere."""
+"""A flat map as a QQR solution: the points go onto a small patch of the unit sphere."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from .._exact.problem import Measures, Outcome, Solution
 from .._labels.cells import LOW
-from .._labels.sampling import Pairs, listed_pairs
+from .._labels.sampling import Pairs, all_listed, listed_pairs
 from .._labels.store import LabelStore
 from .._labels.thresholds import Thresholds
 from .._numerics.axes import principal_axes
@@ -17,18 +17,18 @@ from .._runtime.memory import require_memory
 from .._typing import Array
 from .layout import MapFit
 
-# On a cap this small, the sphere changes no distance by more than 1.5 %.
-CAP_RADIUS = 0.1
+# On a patch this small, the sphere changes no distance by more than 1.5 %.
+PATCH_RADIUS = 0.1
 # Low pairs further apart than this on the flat map can break no threshold.
 FARTHEST_THRESHOLD = 1.3
 BYTES_PER_OBJECT = 2000.0
 
 
-def cap_scale(centred_points: Array) -> float:
-    return CAP_RADIUS / max(float(np.linalg.norm(centred_points, axis=1).max()), 1.0)
+def scale_for_sphere(centred_points: Array) -> float:
+    return PATCH_RADIUS / max(float(np.linalg.norm(centred_points, axis=1).max()), 1.0)
 
 
-def onto_cap(points: Array) -> Array:
+def onto_sphere(points: Array) -> Array:
     return unit_rows(np.column_stack([np.ones(len(points)), points]))
 
 
@@ -65,11 +65,14 @@ class LiftedMap:
             cuts = np.linspace(ranked[n_above[0] + 1], ranked[n_above[0]], len(cuts))
         return np.sort(np.clip(cuts, self.floor, 1))
 
+    def excess(self, thresholds: Array) -> Array:
+        lower, upper = (ends[self.pairs.codes] for ends in Thresholds.fixed(thresholds).edges(0.0))
+        excess = np.abs(self.values - np.clip(self.values, lower, upper))
+        return np.where(excess < 1e-14, 0, excess)
+
     def measure(self, thresholds: Array, C: float | None) -> Measures:
         store, vectors, pairs = self.store, self.vectors, self.pairs
-        lower, upper = (ends[pairs.codes] for ends in Thresholds.fixed(thresholds).edges(0.0))
-        excess = np.abs(self.values - np.clip(self.values, lower, upper))
-        excess[excess < 1e-14] = 0
+        excess = self.excess(thresholds)
         first, second = store.listed()
         listed_values = pair_products(vectors, first, vectors, second)
         signs = np.append(store.scale.signs, 0)[store.codes]
@@ -97,10 +100,18 @@ def solve_map(
     fit = MapFit(store, budget, rng, wanted, C or 1.0)
     layout = fit.layout(min(rank, store.n_objects) - 1)
     points = layout.points - layout.points.mean(axis=0)
-    scale = cap_scale(points)
+    scale = scale_for_sphere(points)
     points = scale * points @ principal_axes(points, centred=False)
-    vectors = onto_cap(points)
+    vectors = onto_sphere(points)
     lifted = LiftedMap.of(fit.store, vectors, scale)
     thresholds = lifted.thresholds()
     solution = Solution(vectors, 0.0, layout.n_iter, is_stationary=layout.converged)
     return Outcome(Thresholds.fixed(thresholds), solution, lifted.measure(thresholds, C))
+
+
+def count_met(store: LabelStore, vectors: Array, thresholds: Array) -> Array:
+    """Return how many labels of each level lie in their intervals."""
+    store = store if store.classes is None else all_listed(store)
+    lifted = LiftedMap.of(store, vectors, np.sqrt(max(2 - 2 * thresholds[0], 0)))
+    broken = lifted.pairs.codes[lifted.excess(thresholds) > 0]
+    return store.counts - np.bincount(broken, minlength=store.scale.size)

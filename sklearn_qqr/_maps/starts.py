@@ -43,7 +43,7 @@ def _cycle_support(links: Pairs, adjacency: sparse.csr_array) -> Array:
     return support
 
 
-def trusted_subsets(links: Pairs, n_objects: int) -> Iterator[Array]:
+def inlier_masks(links: Pairs, n_objects: int) -> Iterator[Array]:
     """Yield masks of the links, without those that look like false shortcuts.
 
     A true link usually lies on short cycles. Where there are none, as on a ring, a false link

@@ -28,11 +28,12 @@ from .pair_sets import pair_sets
 from .regression import Regression, ridge_for
 from .relevance import learn_relevance
 
-DEFAULT_A, DEFAULT_B = 0.2, 0.9
+DEFAULT_A, DEFAULT_B = 0.15, 0.9
 MAX_ITER = 500
 MIN_LANDMARKS, MAX_LANDMARKS, LABELS_PER_LANDMARK = 500, 1500, 10
-# The learned part has two columns for each class, within these limits.
-MIN_WIDTH, PAIRS_WIDTH, MAX_LEARNED_WIDTH = 32, 64, 192
+# The learned part has two columns for each class, or one for so many pairs, within limits.
+PAIRS_PER_COLUMN = 40
+MIN_WIDTH, MAX_LEARNED_WIDTH = 32, 192
 BATCH_SIZE = 20_000
 STEPS_PER_BATCH = 8
 GEOMETRY_OBJECTS, GEOMETRY_PAIRS, GEOMETRY_CELLS = 3000, 6000, 20_000_000
@@ -115,7 +116,7 @@ class MetricFit:
 
     @property
     def _learned_width(self) -> int:
-        wanted = 2 * count_classes(self.store) or PAIRS_WIDTH
+        wanted = 2 * count_classes(self.store) or self.n_labels // PAIRS_PER_COLUMN
         return int(np.clip(wanted, MIN_WIDTH, MAX_LEARNED_WIDTH))
 
     def _inputs(self, metric: Metric, batch: Batch) -> tuple[Array, Array]:

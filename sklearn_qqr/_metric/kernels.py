@@ -17,7 +17,7 @@ SMALLEST_EIGENVALUE = 1e-7
 
 
 def nystroem_basis(among_landmarks: Array) -> Array:
-    """Return the map from kernel values to principal features, the largest first."""
+    """Return the matrix from kernel values to principal features, the largest first."""
     size = float(np.abs(among_landmarks).max()) or 1.0
     if not np.allclose(among_landmarks, among_landmarks.T, atol=1e-5 * size):
         raise ValueError(

@@ -10,9 +10,9 @@ from .._typing import Array
 from .pair_sets import PairSet
 
 # The paper's linear objective, against a price of C = 1 for a squared violation.
-REWARD = 0.5
+REWARD = 0.75
 # The reward alone would drive low pairs to -1, where only two classes fit.
-FLOOR_PRICE = 0.5
+FLOOR_PRICE = 0.75
 # Low pairs are summed, not averaged, up to this many for each high pair: few of them are close.
 MAX_CROWDING = 1000
 

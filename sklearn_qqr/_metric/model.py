@@ -109,7 +109,9 @@ class Metric:
         """Return `slopes` and `intercept`: a vector is `normalise(x @ slopes + intercept)`."""
         coordinates, origin = self.geometry.coordinates, np.zeros((1, len(self.geometry.axes)))
         n_features = len(coordinates.mean)
-        require_memory(40.0 * n_features * self.width, "The linear map", "Use transform.")
+        require_memory(
+            40.0 * n_features * self.width, "The linear transformation", "Use transform."
+        )
         unit_steps = coordinates.fold(sparse.eye_array(n_features).tocsr(), np.zeros(n_features))
         at_mean = self._outputs(origin)[0]
         slopes = coordinates.scale[:, None] * (self._outputs(unit_steps) - at_mean)

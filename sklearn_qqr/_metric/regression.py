@@ -13,13 +13,13 @@ from .model import Metric
 
 # The first principal feature is nearly constant, and would make all objects alike.
 FIRST_FEATURE_SHARE = 0.3
-RIDGE_PER_LABEL, TYPICAL_CLASSES = 0.2, 8
+RIDGE_PER_LABEL, TYPICAL_CLASSES = 0.1, 8
 
 
 def ridge_for(store: LabelStore) -> float:
     """Each class needs a direction of its own, so the price of one falls with their number.
 
-    A few dozen labels are too few to trust, and the fit then stays near its start.
+    A few dozen labels are too few to generalise from, and the fit then stays near its start.
     """
     n_labels, n_classes = count_labels(store), count_classes(store) or TYPICAL_CLASSES
     ridge = RIDGE_PER_LABEL / n_labels * np.clip(TYPICAL_CLASSES / n_classes, 0.1, 2)

@@ -23,7 +23,7 @@ HALF_SAY_LABELS, HALF_SAY_PER_COORDINATE = 100, 3
 # With this many labels for each coordinate, mixtures of coordinates have half of theirs.
 HALF_MIXING_PER_COORDINATE = 100
 LEAST_SAY = 0.1
-SATURATION = 0.25
+SATURATION = 0.15
 
 
 def _say(n_labels: int, half: float) -> float:

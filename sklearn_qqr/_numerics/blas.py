@@ -1,5 +1,6 @@
 """Products without temporaries, by SciPy's BLAS, whose threads would otherwise fight NumPy's."""
 
+import numpy as np
 from scipy.linalg import get_blas_funcs
 
 from .._typing import Array
@@ -16,12 +17,11 @@ def multiply(left: Array, right: Array) -> Array:
     return get_blas_funcs("gemm", (left, right))(1.0, **_operands(left, right)).T
 
 
-def add_gram(matrix: Array, scale: float, factor: Array) -> Array:
-    """Add `scale * factor @ factor.T` to a C-contiguous matrix, in place."""
-    gemm = get_blas_funcs("gemm", (matrix,))
-    return gemm(scale, **_operands(factor, factor.T), beta=1.0, c=matrix.T, overwrite_c=True).T
-
-
 def add_scaled(matrix: Array, scale: float, other: Array) -> None:
     """Add `scale * other` to a C-contiguous matrix, in place."""
     get_blas_funcs("axpy", (matrix,))(other.ravel(), matrix.ravel(), a=scale)
+
+
+def inner(left: Array, right: Array) -> float:
+    """Return `sum(left * right)`. The rows' sums are added in double precision."""
+    return float(np.einsum("ij,ij->i", left, right).sum(dtype=float))

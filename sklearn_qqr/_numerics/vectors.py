@@ -29,7 +29,7 @@ def square_root(matrix: Array) -> Array:
 def pair_products(left: Array, first: Array, right: Array, second: Array) -> Array:
     """Return `left[first] . right[second]`, in batches that stay in the cache."""
     products = np.empty(len(first), np.result_type(left, right))
-    size = max(CELLS_PER_BATCH // left.shape[1], 1)
+    size = max(CELLS_PER_BATCH // max(left.shape[1], 1), 1)
     for start in range(0, len(first), size):
         batch = slice(start, start + size)
         rows = left.take(first[batch], axis=0), right.take(second[batch], axis=0)

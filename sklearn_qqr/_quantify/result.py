@@ -12,6 +12,7 @@ from .._labels.export import check_form, level_names, long_frame, square_frame
 from .._labels.names import Names, name_of
 from .._labels.pair_labels import PairLabels, store_of
 from .._labels.thresholds import Thresholds
+from .._maps.solve import count_met
 from .._numerics.vectors import gram_of
 from .._storage.format import Versioned, public_in
 from .._typing import Array
@@ -132,8 +133,21 @@ class QQRResult(Versioned):
         columns = {"label": labels, "value": self.gram[first, second]}
         return long_frame(first, second, self.names, columns)
 
+    def _labels_met(self) -> str:
+        store = store_of(self.labels)
+        met = count_met(store, self.factor / np.sqrt(self.R), self.thresholds / self.R)
+        levels = zip(store.scale.names, met, store.counts, strict=True)
+        return (
+            "meets "
+            + " and ".join(f"{m:,} of {n:,} {name}" for name, m, n in levels if n)
+            + " labels"
+        )
+
     def __repr__(self) -> str:
         n_objects, rank = self.factor.shape
+        if self.solver == "map":
+            kind = f"map of {n_objects} objects in {rank - 1}-D"
+            return f"QQRResult({kind}, {self._labels_met()}, converged={self.converged})"
         return (
             f"QQRResult({n_objects} objects, rank {rank}, a={self.a:.6g}, b={self.b:.6g}, "
             f"R={self.R:.7g}, objective={self.objective:.6g}, converged={self.converged})"

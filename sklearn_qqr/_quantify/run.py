@@ -79,7 +79,7 @@ class Options:
 
 def store_to_quantify(labels: Any, options: Options) -> LabelStore:
     """Refuse a matrix that is too large for the exact program before reading it."""
-    shape = getattr(labels, "shape", ())
+    shape: tuple[int, ...] = getattr(labels, "shape", ())
     if options.rank is None and len(shape) == 2 and 0 <= shape[1] - shape[0] <= 1:
         convex.require_solver_memory(shape[0], convex.resolve(options.solver, shape[0]))
     return store_of(labels)
@@ -105,12 +105,12 @@ def run(store: LabelStore, options: Options) -> tuple[QQRResult, list[str]]:
     solver = convex.resolve(options.solver, store.n_objects) if model == "exact" else model
     if model != "map":
         convex.require_solver_memory(store.n_objects, solver)
-    complaints, edge = [], None
+    complaints: list[str] = []
     with threads_for(store.n_objects):
         if options.wants_smallest_range:
             _check_smallest_range(given, C, rank)
             assert given is not None
-            R, edge, complaints = smallest_usable_range(store, given, solver, budget)
+            R, complaints = smallest_usable_range(store, given, solver, budget)
         else:
             R = float(options.R)
         if given is None:
@@ -124,7 +124,7 @@ def run(store: LabelStore, options: Options) -> tuple[QQRResult, list[str]]:
             rng = make_generator(options.random_state)
             outcome = solve_map(store, rank, wanted, C, budget, rng)
         else:
-            start = _start_from(options.warm_start, store, rule) or edge
+            start = _start_from(options.warm_start, store, rule)
             problem = Problem.of(store, rule, C)
             outcome = solve_exactly(problem, store.names, R, solver, rank, budget, start)
     result = result_of(outcome, store, R, C, solver, options.tol)

@@ -90,8 +90,10 @@ def value_ranges(result: QQRResult, pairs: Any, *, slack: float = 0.01) -> Value
         chosen = np.zeros((n, n))
         chosen[first, second] = sign
         chooser.value = chosen
-        reference.run(program, solver, TOL / 100, Budget())
-        if model.gram.value is None:
+        if (
+            reference.run(program, solver, TOL / (100 if solver == "scs" else 1e4), Budget())
+            is None
+        ):
             return np.nan
         gram = gram_of(unit_rows(square_root(model.gram.value)))
         measures = problem.measure(gram, float(model.step.value))

@@ -10,7 +10,7 @@ from .._labels.pair_labels import PairLabels, store_of
 from .._quantify.result import QQRResult
 from .._typing import Array
 from ..analysis._values import named_values
-from ._style import GREY, axes_or_new, level_colours
+from ._style import GREY, add_legend, axes_or_new, level_colours
 
 MARKERS = "vo^sDP"
 
@@ -85,7 +85,7 @@ class ComparisonDisplay:
         _name_thresholds(ax.secondary_xaxis, "top", self.x_thresholds)
         _name_thresholds(ax.secondary_yaxis, "right", self.y_thresholds)
         if self.labels is not None:
-            ax.legend()
+            add_legend(ax, self.scatters_, [styles[code]["label"] for code in np.unique(codes)])
         return self
 
 

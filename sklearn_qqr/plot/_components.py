@@ -98,7 +98,9 @@ class ComponentProfileDisplay(_ComponentDisplay):
         for index, panel in enumerate(self.ax_):
             panel.axhline(0, color=GREY, linewidth=0.6)
             self.lines_ += panel.plot(loadings[:, index], ".-", color=BLUE, linewidth=1)
-            panel.set(title=self._title(index), ylim=(-reach, reach))
+            panel.set(
+                title=self._title(index), xlabel="Object", ylabel="Loading", ylim=(-reach, reach)
+            )
             name_ticks(panel.xaxis, self.components.names, inches(panel)[0])
 
 

@@ -6,14 +6,27 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from .._checks import check_positive
+from .._labels.cells import as_cells
 from .._labels.pair_labels import store_of
 from .._labels.sampling import listed_pairs
 from .._runtime.optional import import_extra
 from .._typing import Array
 from ._names import write_names
-from ._style import BLUE, GREY, MAX_NAMED_OBJECTS, VALUE_COLOURS, axes_or_new
+from ._style import (
+    BLUE,
+    GREY,
+    MAX_NAMED_OBJECTS,
+    VALUE_COLOURS,
+    add_legend,
+    axes_or_new,
+    class_colours,
+    inches,
+)
 
 THUMBNAIL_POINTS = 16
+FRAME_POINTS = 1.2
+MAX_CLASSES = 40
 
 
 class MapDisplay:
@@ -28,18 +41,31 @@ class MapDisplay:
     images : array-like of shape (n, height, width) or (n, height, width, 3), optional
         Thumbnails for a 2-D map. As many are drawn as fit without overlap.
     values : array-like of shape (n,), optional
-        Numbers that colour the points.
+        They colour the points and the thumbnails' frames. Text, or up to 40 different integers,
+        are classes, and get a legend. Other numbers get a colour bar.
+    thumbnail_size : float, default=16
+        The longer side of a thumbnail, in points.
+    background : array-like of shape (n_other, 2) or (n_other, 3), optional
+        Other objects, such as the training map, drawn in grey behind these.
 
     Attributes
     ----------
-    scatter_, links_, thumbnails_, texts_, ax_, figure_
-        The artists (`links_` is None without labels), the axes and the figure.
+    scatter_, links_, thumbnails_, texts_, legend_, ax_, figure_
+        The artists (`links_` and `legend_` may be None), the axes and the figure.
     """
 
     def __init__(
-        self, points: Any, *, labels: Any = None, images: Any = None, values: Any = None
+        self,
+        points: Any,
+        *,
+        labels: Any = None,
+        images: Any = None,
+        values: Any = None,
+        thumbnail_size: float = THUMBNAIL_POINTS,
+        background: Any = None,
     ) -> None:
         self.points, self.labels, self.images, self.values = points, labels, images, values
+        self.thumbnail_size, self.background = thumbnail_size, background
 
     @classmethod
     def from_estimator(
@@ -51,16 +77,24 @@ class MapDisplay:
         images: Any = None,
         values: Any = None,
         ax: Any = None,
+        thumbnail_size: float = THUMBNAIL_POINTS,
+        over_training: bool = False,
     ) -> "MapDisplay":
-        """Draw a fitted QQREmbedding's training objects or, if X is given, new objects."""
+        """Draw a fitted QQREmbedding's training objects or, if X is given, new objects.
+
+        With `over_training`, new objects are drawn over the training map in grey.
+        """
         check_is_fitted(estimator)
         if X is None and labels is None and hasattr(estimator, "result_"):
             labels = estimator.result_.labels
         points = estimator.embedding_ if X is None else estimator.transform(X)
-        return cls(points, labels=labels, images=images, values=values).plot(ax=ax)
+        background = estimator.embedding_ if over_training else None
+        options = {"labels": labels, "images": images, "values": values, "background": background}
+        return cls(points, thumbnail_size=thumbnail_size, **options).plot(ax=ax)
 
     def _checked_points(self) -> Array:
         points = np.asarray(self.points, float)
+        check_positive("thumbnail_size", self.thumbnail_size)
         if points.ndim != 2 or points.shape[1] not in (2, 3):
             raise ValueError(
                 f"A map has 2 or 3 columns; got shape {points.shape}. Set n_components."
@@ -73,6 +107,36 @@ class MapDisplay:
             raise ValueError("Thumbnails need a 2-D map, and images of shape (n, height, width).")
         return points
 
+    def _scatter(self, points: Array, style: dict[str, Any]) -> Any:
+        """Draw the points and the key to their colours, and return those."""
+        ax, self.legend_ = self.ax_, None
+        if self.values is None:
+            self.scatter_ = ax.scatter(*points.T, color=BLUE, **style)
+            return [GREY] * len(points)
+        values = as_cells(self.values).ravel()
+        values = np.array(values.tolist()) if values.dtype == object else values
+        classes, which = np.unique(
+            values.astype(str) if values.dtype == object else values, return_inverse=True
+        )
+        if values.dtype.kind == "f" or (values.dtype.kind in "iu" and len(classes) > MAX_CLASSES):
+            self.scatter_ = ax.scatter(*points.T, c=values, cmap=VALUE_COLOURS, **style)
+            self.figure_.colorbar(self.scatter_, shrink=0.6)
+            return self.scatter_.to_rgba(values)
+        palette = class_colours(len(classes))
+        self.scatter_ = ax.scatter(*points.T, c=palette[which], **style)
+        if len(classes) <= MAX_CLASSES:
+            patch = import_extra("matplotlib.patches").Patch
+            place = {
+                "loc": "center left",
+                "bbox_to_anchor": (1, 0.5),
+                "ncols": -(-len(classes) // 20),
+            }
+            handles = [patch(color=colour) for colour in palette]
+            self.legend_ = add_legend(
+                ax, handles, classes.tolist(), frameon=False, handlelength=1, **place
+            )
+        return palette[which]
+
     def plot(self, *, ax: Any = None) -> "MapDisplay":
         """Draw on the given axes (3-D ones for three columns), or on a new figure."""
         points = self._checked_points()
@@ -81,11 +145,10 @@ class MapDisplay:
         if hasattr(ax, "zaxis") == flat:
             raise ValueError("Give axes with projection='3d' for a 3-D map, and only for one.")
         self.figure_ = ax.figure
-        colour = (
-            {"color": BLUE} if self.values is None else {"c": self.values, "cmap": VALUE_COLOURS}
-        )
         size = np.clip(4000 / len(points), 3, 25)
-        self.scatter_ = ax.scatter(*points.T, s=size, linewidths=0, zorder=2, **colour)
+        if self.background is not None:
+            ax.scatter(*np.transpose(self.background), s=size, color="0.8", linewidths=0, zorder=0)
+        colours = self._scatter(points, {"s": size, "linewidths": 0, "zorder": 2})
         self.links_, self.thumbnails_, self.texts_ = None, [], []
         names: Sequence[Any] | None = None
         if self.labels is not None:
@@ -99,7 +162,9 @@ class MapDisplay:
             self.scatter_.set_depthshade(False)
             ax.set_box_aspect(ax.get_box_aspect(), zoom=1.3)
         if self.images is not None:
-            self.thumbnails_ = _thumbnails(ax, points, np.asarray(self.images))
+            self.thumbnails_ = _thumbnails(
+                ax, points, np.asarray(self.images), colours, self.thumbnail_size
+            )
         elif flat and names and len(names) <= MAX_NAMED_OBJECTS:
             ax.margins(0.12)
             self.texts_ = write_names(ax, points, names, points.mean(axis=0), points)
@@ -115,19 +180,23 @@ def _link(ax: Any, segments: Array) -> Any:
     return ax.add_collection(lines, autolim=False)
 
 
-def _thumbnails(ax: Any, points: Array, images: Array) -> list[Any]:
-    boxes = import_extra("matplotlib.offsetbox")
+def _thumbnails(ax: Any, points: Array, images: Array, colours: Any, size: float) -> list[Any]:
+    boxes, pitch = import_extra("matplotlib.offsetbox"), size + 2 * FRAME_POINTS + 2
+    ax.figure.draw_without_rendering()
+    ax.margins(min(pitch / 72 / inches(ax).min(), 0.4))
     ax.figure.draw_without_rendering()
     spots = ax.transData.transform(points) * 72 / ax.figure.dpi
     free, drawn = np.ones(len(points), bool), []
     for index, (point, image) in enumerate(zip(points, images, strict=True)):
         if free[index]:
-            free &= np.abs(spots - spots[index]).max(axis=1) > THUMBNAIL_POINTS + 2
-            zoom = THUMBNAIL_POINTS / max(image.shape[:2])
+            free &= np.abs(spots - spots[index]).max(axis=1) > pitch
+            zoom = size / max(image.shape[:2])
             picture = boxes.OffsetImage(image, zoom=zoom, cmap="gray", interpolation="nearest")
-            frame = {"edgecolor": GREY, "linewidth": 0.6}
-            drawn.append(
-                ax.add_artist(boxes.AnnotationBbox(picture, point, pad=0, bboxprops=frame))
+            # A filled box behind the image shows on all four sides. An outline would be covered.
+            frame = {"facecolor": colours[index], "linewidth": 0}
+            box = boxes.AnnotationBbox(
+                picture, point, pad=FRAME_POINTS, fontsize=1, bboxprops=frame
             )
-            drawn[-1].set_in_layout(False)
+            box.set_in_layout(False)
+            drawn.append(ax.add_artist(box))
     return drawn

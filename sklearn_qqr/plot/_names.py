@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ._style import GREY
+from ._style import AS_TYPED, GREY
 
 FONT_SIZE = 9
 DISTANCES = np.arange(4, 150, 6)
@@ -19,22 +19,22 @@ def write_names(
     """Give each name the nearest spot clear of `avoid`, with a line to its point if that is far."""
     style = {"fontsize": FONT_SIZE, "ha": "center", "va": "center", "textcoords": "offset points"}
     texts = [
-        ax.annotate(str(name), point, (0, 0), in_layout=False, **style)
+        ax.annotate(str(name), point, (0, 0), in_layout=False, **style, **AS_TYPED)
         for name, point in zip(names, points, strict=True)
     ]
     ax.figure.draw_without_rendering()
     to_points = 72 / ax.figure.dpi
-    anchors = ax.transData.transform(points) * to_points
-    away = anchors - ax.transData.transform(outward_from) * to_points
+    origins = ax.transData.transform(points) * to_points
+    away = origins - ax.transData.transform(outward_from) * to_points
     frame = ax.bbox.get_points() * to_points
     centres = ax.transData.transform(avoid) * to_points
     halves = np.full_like(centres, 1.5)
-    for text, anchor, direction in zip(texts, anchors, away, strict=True):
+    for text, origin, direction in zip(texts, origins, away, strict=True):
         half = text.get_window_extent().size * to_points / 2 + 1.5
         angles = np.arctan2(direction[1], direction[0]) + TURNS
         headings = np.column_stack([np.cos(angles), np.sin(angles)])
         offsets = np.vstack([headings * (half + distance) for distance in DISTANCES])
-        spots = anchor + offsets
+        spots = origin + offsets
         hits = (np.abs(spots[:, None] - centres) < half + halves).all(axis=2)
         clashes = hits[:, : len(avoid)].any(axis=1) + 2 * hits[:, len(avoid) :].sum(axis=1)
         clashes += ((spots - half < frame[0]) | (spots + half > frame[1])).any(axis=1)

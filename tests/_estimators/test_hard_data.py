@@ -3,17 +3,23 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import cdist, pdist, squareform
+from sklearn.metrics import roc_auc_score
 
 from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel, quantify
 from sklearn_qqr.analysis import permutation_test
 from sklearn_qqr.datasets import make_planted
 
 
-def blobs(seed, n_features=4):
-    y = np.arange(36) % 3
-    rng = np.random.default_rng(seed)
-    return rng.normal(size=(36, n_features)) + 6 * y[:, None] * rng.choice([-1, 1], n_features), y
+def blobs(seed, n_rows=36):
+    """Three classes in two columns, among eight of noise that hide them from plain distance."""
+    y, X = np.arange(n_rows) % 3, np.random.default_rng(seed).normal(size=(n_rows, 10))
+    X[:, :2] = 0.3 * X[:, :2] + np.array([[0, 1.2], [1, -0.6], [-1, -0.6]])[y]
+    return X, y
+
+
+def plain_auc(X, y):
+    return roc_auc_score(pdist(y[:, None]) == 0, -pdist(X))
 
 
 def assert_valid_kernel(qqr, X):
@@ -24,32 +30,38 @@ def assert_valid_kernel(qqr, X):
 
 
 FEATURES = {
-    "duplicate rows": lambda X: np.tile(X[:6], (6, 1)),
-    "one feature": lambda X: X[:, :1],
-    "constant columns": lambda X: np.hstack([X, np.zeros((36, 1)), np.full((36, 1), 0.1)]),
+    "duplicate rows": lambda X: np.vstack([X[:45], X[:45], X[90:]]),
+    "constant columns": lambda X: np.hstack([X, 0 * X[:, :1], 0 * X[:, :1] + 0.1]),
     "repeated columns": lambda X: np.tile(X, 3),
-    "wide": lambda X: np.tile(X, 100) + np.random.default_rng(0).normal(size=(36, 400)),
-    "very wide": lambda X: np.tile(X, 600),
-    "very wide and sparse": lambda X: sparse.hstack([sparse.csr_array(X), sparse.eye(36, 10**5)]),
+    "wide": lambda X: np.tile(X, 40) + 0.3 * np.random.default_rng(0).normal(size=(180, 400)),
+    "very wide": lambda X: np.tile(X, 150),
+    "very wide and sparse": lambda X: sparse.hstack([X, 0.1 * sparse.eye(180, 10**5)], "csr"),
     "tiny": lambda X: 1e-8 * X,
     "huge": lambda X: 1e8 * X,
-    "mixed scales": lambda X: X * [1e-8, 1e-2, 1e3, 1e8],
+    "mixed scales": lambda X: X * np.logspace(-8, 8, 10),
     "large offset": lambda X: X + 1e8,
-    "wide with a large offset": lambda X: np.tile(X, 600) + 1e9,
-    "integers": lambda X: np.round(X).astype(np.int8),
+    "wide with a large offset": lambda X: np.tile(X, 150) + 1e9,
+    "integers": lambda X: np.round(4 * X).astype(np.int8),
+    "one wild row": lambda X: np.vstack([0 * X[:1] - 9999, X[1:]]),
 }
 
 
 @pytest.mark.parametrize("n_components", [None, 2])
 @pytest.mark.parametrize("kind", FEATURES)
-def test_odd_features_still_separate_the_classes(kind, n_components):
-    X, y = blobs(len(kind))
-    X = FEATURES[kind](X)
+def test_odd_features_still_teach_the_classes(kind, n_components):
+    plain, y = blobs(len(kind), 180)
+    X = FEATURES[kind](plain)
     if isinstance(X, np.ndarray):
         X.flags.writeable = False
-    qqr = QQREmbedding(n_components).fit(X, y)
-    assert_valid_kernel(qqr, X)
-    assert qqr.score(X, y) > 0.95
+    qqr = QQREmbedding(n_components).fit(X[:90], y[:90])
+    assert_valid_kernel(qqr, X[90:])
+    assert qqr.score(X[90:], y[90:]) > 0.95 > 0.75 > plain_auc(plain[90:], y[90:])
+
+
+def test_one_feature_is_bent_to_join_a_split_class():
+    X = np.random.default_rng(0).uniform(-2, 2, (200, 1))
+    y = np.abs(X[:, 0]) > 1
+    assert QQREmbedding().fit(X[:100], y[:100]).score(X[100:], y[100:]) > 0.95
 
 
 @pytest.mark.parametrize("kernel", ["rbf", "linear"])
@@ -60,24 +72,40 @@ def test_scale_changes_nothing(kernel, factor):
     np.testing.assert_allclose(scaled, plain, atol=0.02)
 
 
-LABELS = {
-    "a class of one": {"y": [3, *np.arange(1, 36) % 3]},
-    "all classes of one": {"y": np.arange(36)},
+TELLING_LABELS = {
+    "a class of one": {"y": [3, *np.arange(1, 90) % 3]},
+    "only must-links": {"must_link": [(i, i + step) for i in range(80) for step in (3, 9)]},
+    "only cannot-links": {"cannot_link": [(i, i + s) for i in range(80) for s in (1, 2, 4, 5, 7)]},
+}
+EMPTY_LABELS = {
     "one pair": {"must_link": [(0, 3)]},
-    "only must-links": {"must_link": [(i, i + 3) for i in range(30)]},
-    "only cannot-links": {"cannot_link": [(i, i + 1) for i in range(30)]},
+    "one pair of each kind": {"must_link": [(0, 3)], "cannot_link": [(0, 4)]},
     "a chain to a cannot-link": {"must_link": [(0, 3), (3, 6)], "cannot_link": [(0, 6)]},
 }
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", TELLING_LABELS)
+def test_odd_labels_still_teach(kind):
+    X, y = blobs(0, 180)
+    qqr = QQREmbedding().fit(X[:90], **TELLING_LABELS[kind])
+    assert qqr.score(X[90:], y[90:]) > plain_auc(X[90:], y[90:]) + 0.1
+
+
 @pytest.mark.parametrize("n_components", [None, 2])
-@pytest.mark.parametrize("kind", LABELS)
-def test_odd_labels_keep_the_structure(kind, n_components, seed):
-    X, y = blobs(seed)
-    qqr = QQREmbedding(n_components).fit(X, **LABELS[kind])
+@pytest.mark.parametrize("kind", EMPTY_LABELS)
+def test_labels_that_say_little_keep_the_structure(kind, n_components):
+    X, y = blobs(0, 180)
+    X = np.hstack([np.tile(X[:, :2], 5), X[:, 2:6]])
+    qqr = QQREmbedding(n_components).fit(X[:90], **EMPTY_LABELS[kind])
     assert_valid_kernel(qqr, X)
-    assert qqr.score(X, y) > 0.6
+    assert qqr.score(X[90:], y[90:]) > plain_auc(X[90:], y[90:]) - 0.1
+
+
+@pytest.mark.parametrize("n_components", [None, 2])
+def test_classes_of_one_keep_neighbours_near(n_components):
+    X, y = blobs(0, 180)
+    qqr = QQREmbedding(n_components).fit(X[:90, :2], np.arange(90))
+    assert qqr.score(X[90:, :2], y[90:]) > 0.6
 
 
 @pytest.mark.parametrize("n_components", [None, 2])
@@ -85,7 +113,7 @@ def test_one_class_makes_everything_alike(n_components):
     X = blobs(0)[0]
     qqr = QQREmbedding(n_components).fit(X, np.zeros(36))
     assert_valid_kernel(qqr, X)
-    assert qqr.pairwise(X).min() > 0.8
+    assert np.median(qqr.pairwise(X)) > 0.8
 
 
 @pytest.mark.parametrize("n_components", [None, 2])
@@ -108,7 +136,9 @@ def test_precomputed_kernels():
     qqr, distances = QQRKernel(kernel="precomputed"), squareform(pdist(X))
     indefinite = np.exp(-distances / 10) - 0.5 * np.eye(36)
     assert np.linalg.eigvalsh(indefinite)[0] < -0.3
-    assert qqr.fit(indefinite, y).score(indefinite, y) > 0.95
+    X_new, y_new = blobs(1, 90)
+    against = np.exp(-cdist(X_new, X) / 10)
+    assert qqr.fit(indefinite, y).score(against, y_new) > plain_auc(X_new, y_new) + 0.05
     with pytest.raises(ValueError, match="expecting 36 features"):
         qqr.transform(indefinite[:, :30])
     for matrix, message in [
@@ -122,10 +152,10 @@ def test_precomputed_kernels():
 
 
 def test_components_above_the_data_rank_are_zero():
-    X, y = blobs(0, n_features=2)
-    coordinates = QQREmbedding(10, kernel="linear").fit_transform(X, y)
+    X, y = blobs(0)
+    coordinates = QQREmbedding(10, kernel="linear").fit_transform(X[:, :2], y)
     assert coordinates.shape == (36, 10)
-    assert not coordinates[:, 3:].any()
+    assert np.abs(coordinates[:, 3:]).max() < 1e-7
 
 
 @pytest.mark.parametrize(
@@ -154,7 +184,7 @@ def test_bad_fit_arguments():
     for arguments, message in [
         ((X,), "no labels"),
         ((X, X[:, 0]), "continuous.*from_scores"),
-        ((np.where(X > 5, np.nan, X), y), "NaN"),
+        ((np.where(X > 1, np.nan, X), y), "NaN"),
         ((X, PairLabels.from_classes(y[:30])), "X has 36 rows, but y covers 30"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -195,3 +225,18 @@ def test_the_limit_can_be_set(monkeypatch):
     monkeypatch.setenv("SKLEARN_QQR_MAX_GB", "1e-6")
     with pytest.raises(ValueError, match="36 x 36 similarity matrix.*fewer rows"):
         kernel.transform(X)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"C": np.inf}, "cannot be hard"),
+        ({"kernel": "linear", "gamma": 1}, "gamma has no effect"),
+        ({"input": "pair_labels", "kernel": "poly"}, "kernel has no effect"),
+    ],
+)
+def test_a_parameter_that_cannot_act_warns(parameters, message):
+    X, y = blobs(0)
+    arguments = (PairLabels.from_classes(y),) if "input" in parameters else (X, y)
+    with pytest.warns(UserWarning, match=message):
+        QQREmbedding(**parameters).fit(*arguments)

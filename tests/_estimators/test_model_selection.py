@@ -1,6 +1,7 @@
 import dask.array as da
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 import sklearn
 from dask.distributed import Client, LocalCluster
@@ -10,8 +11,8 @@ from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sklearn_qqr import PairLabels, QQREmbedding
-from sklearn_qqr._estimators import settings
+from sklearn_qqr import PairLabels, QQREmbedding, metrics
+from sklearn_qqr._estimators import parameters
 from sklearn_qqr.datasets import make_planted
 
 X, CLASSES = make_classification(60, 5, n_informative=3, n_classes=3, random_state=0)
@@ -37,13 +38,13 @@ def test_scores_differ_across_the_grid(model, prefix, y):
 
 @pytest.mark.parametrize("how", ["as y", "as a parameter", "routed as y", "routed"])
 def test_no_held_out_pair_reaches_the_fit(monkeypatch, how):
-    seen, fit_features = [], settings.fit_features
+    seen, fit_metric = [], parameters.fit_metric
 
-    def spy(qqr, rows, store, rank):
+    def spy(rows, store, settings):
         seen.append((len(rows), store.code_matrix()))
-        return fit_features(qqr, rows, store, rank)
+        return fit_metric(rows, store, settings)
 
-    monkeypatch.setattr(settings, "fit_features", spy)
+    monkeypatch.setattr(parameters, "fit_metric", spy)
     search = GridSearchCV(pipeline(), {}, cv=FOLDS, refit=False, error_score="raise")
     with sklearn.config_context(enable_metadata_routing="routed" in how):
         if "as y" in how:
@@ -76,3 +77,52 @@ def test_dask_gives_the_local_results():
         embedded = rows.map_blocks(search.best_estimator_.transform, **options).compute()
     assert_allclose(search.cv_results_["mean_test_score"], local.cv_results_["mean_test_score"])
     assert_allclose(embedded, local.transform(X), atol=1e-7)
+
+
+def test_labels_that_a_search_would_misread_are_refused():
+    search = GridSearchCV(pipeline(), {}, cv=FOLDS, error_score="raise")
+    with pytest.raises(ValueError, match="wrong rows.*PairLabels.from_pairs"):
+        search.fit(X, qqr__must_link=[(0, 1)], qqr__cannot_link=[(0, 2)])
+    with pytest.raises(ValueError, match="would be NaN.*as y"):
+        search.fit(X, qqr__pairs=LABELS)
+    with pytest.raises(ValueError, match="to_matrix"):
+        cross_val_score(QQREmbedding(input="pair_labels"), LABELS, cv=2, error_score="raise")
+    with pytest.raises(ValueError, match="input='pair_labels'"):
+        QQREmbedding().fit(LABELS)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.UndefinedMetricWarning")
+@pytest.mark.parametrize("scoring", [None, metrics.retrieval_score])
+def test_scores_are_finite_with_few_pairs_or_must_links_alone(scoring):
+    same = CLASSES[PAIRS[:, 0]] == CLASSES[PAIRS[:, 1]]
+    few = PairLabels.from_edges(PAIRS[:30], same[:30], n_objects=60)
+    for labels in (few, PairLabels.from_pairs(60, must_link=PAIRS[same])):
+        assert np.isfinite(cross_val_score(pipeline(), X, labels, scoring=scoring, cv=5)).all()
+
+
+def test_ids_mean_the_same_rows_in_fit_and_predict_pairs():
+    frame = pd.DataFrame(X).sample(frac=1, random_state=0)
+    signs = np.where(CLASSES[PAIRS[:, 0]] == CLASSES[PAIRS[:, 1]], 1, -1)
+    qqr = QQREmbedding().fit(frame, PairLabels.from_edges(PAIRS, signs, names=frame.index))
+    expected = qqr.predict_pairs(X)[tuple(PAIRS.T)]
+    for rows in (frame, frame[::-1], frame.to_numpy()):
+        np.testing.assert_array_equal(qqr.predict_pairs(rows, pairs=PAIRS), expected)
+    with pytest.warns(UserWarning, match="row positions"):
+        qqr.predict_pairs(X + 1, pairs=PAIRS)
+
+
+def test_minus_one_that_looks_unlabelled():
+    hidden = np.where(np.arange(60) % 2, -1, CLASSES)
+    with pytest.warns(UserWarning, match="unlabeled=-1"):
+        PairLabels.from_classes(hidden)
+    as_text = PairLabels.from_classes(hidden.astype(str), unlabeled=-1)
+    assert sum(as_text.counts.values()) == 30 * 29 // 2
+    assert PairLabels.from_classes([-1, 1, -1]).counts["high"] == 1
+
+
+@pytest.mark.parametrize("n_components", [None, 2])
+def test_the_progress_bar_follows_the_fit(capsys, n_components):
+    callback = pytest.importorskip("sklearn.callback")
+    pytest.importorskip("rich")
+    QQREmbedding(n_components).set_callbacks(callback.ProgressBar()).fit(X, CLASSES)
+    assert "QQREmbedding" in capsys.readouterr().out

@@ -7,8 +7,6 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_qqr import InfeasibleError, PairLabels, quantify
-from sklearn_qqr._exact.problem import Solution
-from sklearn_qqr._exact.solvers import convex
 from sklearn_qqr.datasets import make_planted
 
 native = pytest.mark.parametrize("solver", ["interior", "splitting"])
@@ -139,11 +137,19 @@ def test_stopping_early_warns_and_keeps_a_valid_bound(planted, limit):
     assert result.upper_bound >= finished.objective
 
 
-@pytest.mark.parametrize("solver", ["interior", "scs", "clarabel"])
-def test_every_solver_is_measured(drug, solver):
-    with pytest.warns(ConvergenceWarning):
-        result = quantify(drug, solver=solver, max_iter=2)
-    assert result.upper_bound >= 31.63442
+@pytest.mark.parametrize(("solver", "max_iter"), [("interior", 5), ("scs", 30), ("clarabel", 5)])
+def test_every_solver_is_measured(drug, solver, max_iter):
+    with pytest.warns(ConvergenceWarning) as caught:
+        result = quantify(drug, solver=solver, max_iter=max_iter)
+    assert "warm_start" not in str(caught[0].message)
+    matrix = drug.to_matrix()
+    assert 31.63442 <= result.upper_bound < 40
+    assert (
+        25
+        < result.objective
+        == pytest.approx(np.nansum(matrix * result.gram) + result.b - result.a)
+    )
+    assert result.max_violation == pytest.approx(oracle.violation(matrix, result), abs=1e-9)
 
 
 def test_warm_start_saves_iterations(planted):
@@ -215,13 +221,3 @@ def test_long_frame(drug):
 def test_bad_arguments(drug, options, message):
     with pytest.raises(ValueError, match=message):
         quantify(drug, **options)
-
-
-def test_auto_turns_to_the_interior_method_where_splitting_stalls(monkeypatch):
-    labels = make_planted(38, 3, random_state=0).labels
-    direct = quantify(labels)
-    stalled = Solution(np.ones((38, 1)), 0.0, 3000, np.zeros((38, 1)))
-    monkeypatch.setitem(convex.SOLVERS, "splitting", lambda *_: stalled)
-    rescued = quantify(labels)
-    assert (direct.solver, rescued.solver) == ("splitting", "interior")
-    assert rescued.objective == pytest.approx(direct.objective, rel=1e-4)

@@ -21,11 +21,13 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import scale
 from sklearn.svm import SVC
-from sklearn_qqr._metric.objective import PairLoss, Program
 
 from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel
 from sklearn_qqr._labels import concordance as _concordance
-from sklearn_qqr._labels.sampling import Pairs
+from sklearn_qqr._labels.pair_labels import store_of
+from sklearn_qqr._metric.loss import IntervalLoss, Program
+from sklearn_qqr._metric.model import Metric
+from sklearn_qqr._metric.pair_sets import pair_sets
 
 
 @pytest.fixture(scope="module")
@@ -51,13 +53,15 @@ def euclidean_auc(X, y):
 
 def test_loss_gradient():
     rng = np.random.default_rng(0)
-    pairs = Pairs(*rng.integers(8, size=(2, 40)), rng.integers(3, size=40), rng.random(40))
-    loss = PairLoss(
-        pairs, 8, Program(np.array([0.2, 0.8]), np.array([-1, 0, 1]), 3.0, 4), np.float64
+    listed = PairLabels.from_edges([(0, 6), (1, 7), (6, 7)], [1, 0, -1], weights=[1, 2, 3])
+    store = store_of(listed).combine(
+        store_of(PairLabels.from_classes([0, 0, 1, 1, 2, 2, None, None]))
     )
+    program = Program.of(store, np.array([0.2, 0.8]), 3.0)
+    loss = IntervalLoss(pair_sets(store), 0.3 * rng.normal(size=(8, 3)), program)
     outputs = rng.normal(size=(8, 4))
     numeric = approx_fprime(outputs.ravel(), lambda flat: loss(flat.reshape(8, 4))[0], 1e-7)
-    assert_allclose(loss(outputs)[1].ravel(), numeric, atol=1e-6)
+    assert_allclose(loss(outputs)[1].ravel(), numeric, atol=1e-5)
 
 
 def test_coordinates(halves):
@@ -69,7 +73,7 @@ def test_coordinates(halves):
     assert (coordinates.max(axis=0) >= -coordinates.min(axis=0)).all()
     assert_allclose(qqr.transform(X_new) @ coordinates.T, qqr.pairwise(X_new, X), atol=1e-12)
     assert_allclose(qqr.pairwise(X_new).diagonal(), 3.0)
-    assert (qqr.a_, qqr.b_, qqr.R_) == pytest.approx((0.6, 2.4, 3.0))
+    assert (qqr.a_, qqr.b_, qqr.R_) == pytest.approx((0.45, 2.7, 3.0))
 
 
 @pytest.mark.parametrize("n_pairs", [30, 200])
@@ -172,7 +176,7 @@ def test_five_levels(wine):
 def test_predict_pairs(halves, kernel):
     X_new = halves[2]
     values, predicted = kernel.pairwise(X_new), kernel.predict_pairs(X_new)
-    assert_array_equal(predicted, np.select([values <= 0.4, values >= 1.6], [-1, 1], 0))
+    assert_array_equal(predicted, np.select([values <= 0.3, values >= 1.8], [-1, 1], 0))
     assert_array_equal(kernel.predict_pairs(X_new, pairs=[(0, 1), (0, 80)]), predicted[0, [1, 80]])
 
 
@@ -189,10 +193,10 @@ def test_a_given_kernel_is_used_as_given(halves):
     "name", ["rbf", "linear", "poly", "laplacian", "cosine", "sigmoid", "chi2"]
 )
 def test_kernels_on_sparse_and_single_precision_input(halves, name):
-    X, y = halves[:2]
-    X = (X - X.min(axis=0)) / np.ptp(X, axis=0)
+    X, y, X_new, y_new = halves
+    X, X_new = (np.abs(rows - X.min(axis=0)) / np.ptp(X, axis=0) for rows in (X, X_new))
     qqr = QQREmbedding(kernel=name).fit(sparse.csr_array(X), y)
-    assert qqr.score(X, y) > 0.9
+    assert qqr.score(X_new, y_new) > euclidean_auc(X_new, y_new) + 0.03
     assert_allclose(qqr.transform(X), qqr.embedding_, atol=1e-5)
     single = qqr.transform(X.astype(np.float32))
     assert single.dtype == np.float32
@@ -221,14 +225,22 @@ def test_kernel_pca(halves, kernel):
         clone(SVC(kernel=kernel)).fit(*halves[:2])
 
 
-def test_kernel_rank(halves):
-    assert np.linalg.matrix_rank(QQRKernel(3).fit_transform(*halves[:2])) == 3
+@pytest.mark.parametrize("rank", ["auto", None, 8])
+def test_kernel_rank(halves, rank):
+    assert np.linalg.matrix_rank(QQRKernel(3, rank=rank).fit_transform(*halves[:2])) == 3
 
 
-def test_working_memory_changes_no_result(halves, kernel):
+def test_working_memory_sets_the_batches_and_changes_no_result(halves, kernel, monkeypatch):
+    whole, sizes, coordinates = kernel.transform(halves[2]), [], Metric.coordinates
+
+    def counted(metric, X):
+        sizes.append(len(X))
+        return coordinates(metric, X)
+
+    monkeypatch.setattr(Metric, "coordinates", counted)
     with sklearn.config_context(working_memory=0.01):
-        batched = kernel.transform(halves[2])
-    assert_allclose(batched, kernel.transform(halves[2]), atol=1e-7)
+        assert_allclose(kernel.transform(halves[2]), whole, atol=1e-7)
+    assert max(sizes) < 10
 
 
 def test_frames(halves):

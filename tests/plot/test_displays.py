@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklearn_qqr import QQREmbedding, plot, quantify
+from sklearn_qqr import PairLabels, QQREmbedding, analysis, plot, quantify
 from sklearn_qqr.datasets import make_cylinder
 
 
@@ -82,3 +82,48 @@ def test_map_names_and_thumbnails(drug):
     assert_apart(pictured.thumbnails_, pictured.figure_)
     with pytest.raises(ValueError, match="2 or 3 columns"):
         plot.MapDisplay(np.ones((5, 4))).plot()
+
+
+def test_classes_get_distinct_colours_frames_and_a_legend():
+    rng = np.random.default_rng(0)
+    kinds = np.array([f"kind {k:02}" for k in range(20)])
+    display = plot.MapDisplay(
+        np.indices((4, 5)).reshape(2, -1).T,
+        values=kinds,
+        images=rng.random((20, 8, 8)),
+        thumbnail_size=30,
+        background=rng.random((5, 2)),
+    ).plot()
+    colours = display.scatter_.get_facecolors()
+    assert len(np.unique(colours, axis=0)) == 20
+    assert [text.get_text() for text in display.legend_.get_texts()] == kinds.tolist()
+    assert_allclose([box.patch.get_facecolor() for box in display.thumbnails_], colours)
+    display.figure_.canvas.draw()
+    width = display.thumbnails_[0].offsetbox.get_window_extent().width * 72 / display.figure_.dpi
+    assert width == pytest.approx(30)
+    assert len(display.ax_.collections[0].get_offsets()) == 5
+
+
+def test_the_heatmaps_panels_share_their_colours(result):
+    labels, values = plot.HeatmapDisplay.from_result(result).images_
+    ends = [result.gram.min(), (result.a + result.b) / 2, result.R]
+    assert_allclose(values.to_rgba(np.array(ends)), labels.to_rgba(np.arange(3)), atol=0.02)
+    assert {"a = 0.458", "b = 1.97"} < {t.get_text() for t in values.colorbar.ax.get_yticklabels()}
+
+
+def test_text_is_drawn_as_typed():
+    names, levels = ["$a_b_c$", "$x^2$", "soup"], ("_$l_o_w$", "$h_i_gh$")
+    pairs = [*itertools.combinations(names, 2)]
+    labels = PairLabels.from_edges(pairs, [levels[1], levels[0], levels[0]], levels=levels)
+    result = quantify(labels)
+    for display, expected in [
+        (plot.HeatmapDisplay.from_result(result), [*names, *levels]),
+        (plot.CompletionDisplay.from_completion(analysis.complete(labels)), names),
+        (plot.VectorMapDisplay.from_result(result), names),
+        (plot.ComponentProfileDisplay.from_result(result), names),
+        (plot.ComparisonDisplay.from_results(result, result), levels),
+        (plot.MapDisplay(np.eye(3, 2), labels=labels, values=[*levels, "x"]).plot(), levels),
+    ]:
+        display.figure_.canvas.draw()
+        plain = {t.get_text() for t in display.figure_.findobj(plt.Text) if not t.get_parse_math()}
+        assert set(expected) <= plain

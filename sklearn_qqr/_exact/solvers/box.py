@@ -5,6 +5,9 @@ import numpy as np
 from ..._typing import Array, Precision
 from ..problem import Problem
 
+# The step rarely moves further than this at once, so rows further from binding can wait.
+NEARBY = 0.01
+
 
 class BoxProjector:
     def __init__(self, problem: Problem, step: float, dtype: Precision) -> None:
@@ -23,42 +26,47 @@ class BoxProjector:
         self.sign, self.slope, self.offset = (
             column.astype(dtype) for column in (rows.sign, rows.slope, rows.offset)
         )
-        self.slope_squared = self.slope**2
         self.row_prices = None if self.prices is None else self.prices.take(self.places)
 
     def project(self, matrix: Array, penalty: float) -> Array:
-        """Move the matrix into the box, in place. A soft label pulls `price / penalty` at most."""
+        """Clip to the box, in place. Soft labels move it `price / penalty` at most."""
         if self.learns:
             self._move_thresholds(matrix, penalty)
         if self.prices is None:
             np.maximum(matrix, self.lower, out=matrix)
             return np.minimum(matrix, self.upper, out=matrix)
-        pull = np.maximum(matrix, self.lower)
-        np.minimum(pull, self.upper, out=pull)
-        pull -= matrix
+        shift = np.maximum(matrix, self.lower)
+        np.minimum(shift, self.upper, out=shift)
+        shift -= matrix
         reach = self.prices / penalty
-        np.minimum(pull, reach, out=pull)
-        matrix += np.maximum(pull, np.negative(reach, out=reach), out=pull)
+        np.minimum(shift, reach, out=shift)
+        matrix += np.maximum(shift, np.negative(reach, out=reach), out=shift)
         np.fill_diagonal(matrix, 1)
         return np.clip(matrix, 0, 1, out=matrix)
 
     def _move_thresholds(self, matrix: Array, penalty: float) -> None:
-        self.step = self._best_step(-self.sign * matrix.take(self.places) - self.offset, penalty)
+        excess_at_zero = -self.sign * matrix.take(self.places) - self.offset
+        nearby = np.flatnonzero(excess_at_zero - self.step * self.slope > -NEARBY)
+        step = self._best_step(excess_at_zero, nearby, penalty)
+        if abs(step - self.step) > NEARBY:
+            step = self._best_step(excess_at_zero, slice(None), penalty)
+        self.step = step
         for ends, at_zero, rate in zip(
             (self.lower, self.upper), self.at_zero, self.rates, strict=True
         ):
             np.multiply(rate, self.step, out=ends)
             ends += at_zero
 
-    def _best_step(self, excess_at_zero: Array, penalty: float) -> float:
+    def _best_step(self, excess_at_zero: Array, rows: Array | slice, penalty: float) -> float:
         """Minimise a convex, piecewise quadratic function by Newton's method in a bracket."""
-        reach = np.inf if self.row_prices is None else self.row_prices / penalty
+        excess_at_zero, slope = excess_at_zero[rows], self.slope[rows]
+        reach = np.inf if self.row_prices is None else self.row_prices[rows] / penalty
         step, below, above = self.step, -1.0, 2.0
         for _ in range(40):
-            excess = excess_at_zero - step * self.slope
+            excess = excess_at_zero - step * slope
             force = np.clip(excess, 0, reach)
-            descent = float((force * self.slope).sum()) + self.reward / (2 * penalty)
-            curvature = float(((force == excess) * self.slope_squared).sum())
+            descent = float((force * slope).sum()) + self.reward / (2 * penalty)
+            curvature = float(((force == excess) * slope**2).sum())
             below, above = (step, above) if descent > 0 else (below, step)
             proposal = min(max(step + descent / max(curvature, 1e-30), 0.0), 1.0)
             if abs(proposal - step) <= 100 * np.finfo(excess.dtype).eps:

@@ -12,7 +12,7 @@ from scipy.linalg import LinAlgError, lapack
 from ..._numerics.vectors import square_root, unit_rows
 from ..._runtime.budget import Budget
 from ..._typing import Array
-from ..problem import Problem, Solution
+from ..problem import GAP_PER_TOL, Problem, Solution
 
 MAX_ITER = 80
 # Further steps are cheap, and they settle the entries as well as the objective.
@@ -82,7 +82,7 @@ class _Layout:
         return residual
 
     def start(self) -> _Point:
-        scale = max(float(np.abs(self.gain).max()), 1.0)
+        scale = float(np.abs(self.gain).max()) or 1.0
         dual = np.full(self.n_rows, scale)
         dual[self.soft] = np.minimum(self.price / 2, scale)
         dual = np.append(dual, self.price - dual[self.soft])
@@ -144,12 +144,12 @@ class _Newton:
             wanted -= guess.slack * guess.dual
             matrix -= self.inverse @ layout.matrix(guess.variables, 0.0) @ guess.multiplier
         scaled = wanted / point.dual
-        pull = scaled[:n_rows] - self.residual
-        pull[layout.soft] -= scaled[n_rows:]
-        right = layout.spread(point.dual[:n_rows] + self.stiffness * pull)
+        demand = scaled[:n_rows] - self.residual
+        demand[layout.soft] -= scaled[n_rows:]
+        right = layout.spread(point.dual[:n_rows] + self.stiffness * demand)
         right += layout.gain + layout.entries(matrix)
         variables = lapack.dpotrs(self.root, right, lower=True)[0]
-        dual = self.stiffness * (pull - layout.rows(variables))
+        dual = self.stiffness * (demand - layout.rows(variables))
         dual = np.append(dual, -dual[layout.soft])
         matrix -= self.inverse @ layout.matrix(variables, 0.0) @ point.multiplier
         multiplier = (matrix + matrix.T) / 2 - point.multiplier
@@ -165,6 +165,12 @@ class _Newton:
 def _complementarity(layout: _Layout, point: _Point) -> float:
     cone = np.vdot(layout.matrix(point.variables, 1.0), point.multiplier)
     return float(cone + point.slack @ point.dual) / (layout.n + len(point.slack))
+
+
+def _objective_error(layout: _Layout, point: _Point) -> float:
+    """Return how far the objective may be from the optimum, above it or below."""
+    lifted = point.dual[: layout.n_rows] @ np.abs(layout.row_residual(point))
+    return float(lifted) + _complementarity(layout, point) * (layout.n + len(point.slack))
 
 
 def _iterate(layout: _Layout, point: _Point) -> _Point:
@@ -193,8 +199,10 @@ def solve(problem: Problem, budget: Budget, start: Solution | None = None) -> So
             best = point
             break
         n_stalled += 1
-        if measures.shortfall(accuracy) < least:
-            best, least, n_stalled = point, measures.shortfall(accuracy), 0
+        # The gap alone can vanish by chance, where violations lift the objective to a loose bound.
+        error = _objective_error(layout, point) / measures.size / GAP_PER_TOL
+        if (shortfall := max(measures.shortfall(accuracy), error / accuracy)) < least:
+            best, least, n_stalled = point, shortfall, 0
         if n_stalled >= 3 and least * accuracy < budget.tol:
             break
     factor = unit_rows(square_root(layout.matrix(best.variables, 1.0)))

@@ -1,0 +1,123 @@
+"""Classes that training never saw, wide and sparse features, and large data."""
+
+import gc
+import weakref
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
+from sklearn.datasets import load_digits
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler, normalize
+
+from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel
+from sklearn_qqr._metric import fit
+from sklearn_qqr.metrics import retrieval_score
+
+RAW = FunctionTransformer()
+
+
+@pytest.fixture(scope="module")
+def digits():
+    X, y = load_digits(return_X_y=True)
+    return X[:800:2], y[:800:2], X[1:800:2], y[1:800:2]
+
+
+def test_retrieval_score_is_map_at_r(wine):
+    X, y = wine[0][::4, :3], wine[1][::4]
+    order = np.argsort(cdist(X, X) - np.eye(len(X)), kind="stable")[:, 1:]
+    expected = []
+    for own, ranked in zip(y, y[order], strict=True):
+        hits = (ranked == own)[: (ranked == own).sum()]
+        expected.append(np.mean([hits[: k + 1].mean() * hit for k, hit in enumerate(hits)]))
+    for labels in (y, PairLabels.from_matrix(y[:, None] == y)):
+        assert retrieval_score(RAW, X, labels) == pytest.approx(np.mean(expected))
+    scores = [
+        retrieval_score(make_pipeline(StandardScaler(), last).fit(X, y), X + 0.1, y)
+        for last in (QQREmbedding(), QQRKernel())
+    ]
+    assert scores[0] == pytest.approx(scores[1])
+
+
+def test_new_identities_are_found_better_than_by_the_features():
+    rng, who = np.random.default_rng(0), np.arange(600) // 3
+    turn, noise = np.linalg.qr(rng.normal(size=(32, 32)))[0], np.linspace(0.2, 2, 32)
+    old, new = (
+        (rng.normal(size=(200, 32))[who] + noise * rng.normal(size=(600, 32))) @ turn for _ in "ab"
+    )
+    assert (
+        retrieval_score(QQREmbedding().fit(old, who), new, who)
+        > retrieval_score(RAW, new, who) + 0.3
+    )
+
+
+def test_unseen_digits_stay_distinct(digits):
+    X, y, X_new, y_new = digits
+    unseen = X_new[y_new >= 5], y_new[y_new >= 5]
+    qqr = QQREmbedding().fit(X[y < 5], y[y < 5])
+    assert retrieval_score(qqr, *unseen) > retrieval_score(RAW, *unseen) - 0.1
+
+
+def test_unrelated_new_records_are_not_called_similar():
+    rng = np.random.default_rng(0)
+    names = np.repeat(rng.choice(list("abcdefghijklmnopqrstuvwxyz"), (200, 12)), 2, axis=0)
+    names[np.arange(1, 400, 2), rng.integers(12, size=200)] = "x"
+    X = TfidfVectorizer(analyzer="char", ngram_range=(2, 3)).fit_transform(map("".join, names))
+    apart = [(i, (i + 7) % 200) for i in range(200)]
+    qqr = QQREmbedding().fit(X[:200], must_link=np.arange(200).reshape(-1, 2), cannot_link=apart)
+    entity, similar = np.arange(200) // 2, qqr.predict_pairs(X[200:], abstain=False) == 1
+    assert similar[entity[:, None] != entity].mean() < 0.01
+    assert similar.diagonal(1)[::2].mean() > 0.9
+
+
+def test_the_thresholds_move_held_out_retrieval(digits):
+    near, far = (QQREmbedding(a=a, b=b).fit(*digits[:2]) for a, b in [(0.9, 0.9), (0.1, 0.9)])
+    assert retrieval_score(far, *digits[2:]) > retrieval_score(near, *digits[2:]) + 0.03
+
+
+def test_a_narrow_embedding_is_learned_at_its_width(digits):
+    wide, narrow = (QQREmbedding(width).fit(*digits[:2]) for width in (None, 5))
+    truncated = FunctionTransformer(lambda X: wide.transform(X)[:, :5])
+    assert retrieval_score(narrow, *digits[2:]) > retrieval_score(truncated, *digits[2:])
+
+
+@pytest.mark.parametrize("n_components", [None, 8])
+def test_the_linear_metric_can_be_served_elsewhere(digits, n_components):
+    X, y, X_new, y_new = digits
+    qqr = QQREmbedding(n_components, kernel="linear").fit(X, y)
+    served = normalize(X_new @ qqr.components_.T + qqr.intercept_)
+    assert_allclose(served, qqr.transform(X_new), atol=1e-7)
+    assert_allclose(qqr.get_mahalanobis_matrix(), qqr.components_.T @ qqr.components_)
+    assert retrieval_score(qqr, X_new, y_new) > retrieval_score(RAW, X_new, y_new) + 0.1
+    assert not hasattr(QQREmbedding().fit(X[:30], y[:30]), "components_")
+
+
+@pytest.mark.parametrize("labelling", ["classes", "pairs"])
+def test_batches_cover_a_memory_mapped_array(digits, tmp_path, monkeypatch, labelling):
+    X, y, X_new, y_new = digits
+    np.save(tmp_path / "X.npy", X.astype(np.float32))
+    pairs = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(400, 1)))[:4000]
+    labels = y if labelling == "classes" else PairLabels.from_edges(pairs, np.equal(*y[pairs.T]))
+    seen, inputs = [], fit.MetricFit._inputs
+
+    def recorded(self, metric, batch):
+        seen.append(batch.objects)
+        return inputs(self, metric, batch)
+
+    monkeypatch.setattr(fit, "BATCH_SIZE", 200)
+    monkeypatch.setattr(fit.MetricFit, "_inputs", recorded)
+    qqr = QQREmbedding().fit(np.load(tmp_path / "X.npy", mmap_mode="r"), labels)
+    batches = [objects for objects in seen if len(objects) <= 200]
+    assert len(np.unique(np.concatenate(batches))) == 400
+    assert retrieval_score(qqr, X_new, y_new) > retrieval_score(RAW, X_new, y_new) + 0.15
+
+
+def test_a_deleted_model_is_freed(wine):
+    qqr = QQRKernel().fit(wine[0][::3], wine[1][::3])
+    qqr.pairwise(*wine[0][:2])
+    model = weakref.ref(qqr._model)
+    del qqr
+    gc.collect()
+    assert model() is None

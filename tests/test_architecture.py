@@ -1,0 +1,48 @@
+"""Imports point only down the list in the manual's page on the architecture."""
+
+import ast
+import graphlib
+from importlib.util import resolve_name
+from pathlib import Path
+
+import sklearn_qqr
+
+ROOT = Path(sklearn_qqr.__file__).parent
+LAYERS = "plot analysis metrics datasets _estimators _quantify _maps _metric _exact _io _labels"
+LAYERS = [*LAYERS.split(), "_numerics", "_runtime", "_checks", "_persistence", "_typing"]
+
+
+def imports():
+    """Return each module's imports from the package, as paths below it."""
+    found = {}
+    for path in ROOT.rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        package, targets = ".".join([ROOT.name, *parts[:-1]]), set()
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = resolve_name("." * node.level + (node.module or ""), package).split(".")[1:]
+                for name in node.names:
+                    inner = ROOT.joinpath(*base, name.name)
+                    is_module = inner.is_dir() or inner.with_suffix(".py").exists()
+                    targets.add((*base, name.name) if is_module else tuple(base))
+        found[parts[:-1] if parts[-1] == "__init__" else parts] = targets
+    return found
+
+
+def test_imports_point_down():
+    edges = {(one, other) for one, others in imports().items() for other in others if one}
+    assert len(edges) > 300
+    upward = {
+        (one, other)
+        for one, other in edges
+        if one[0] != "_storage"
+        and other != ("_storage", "format")
+        and LAYERS.index(one[0]) > LAYERS.index(other[0])
+    }
+    assert not upward
+
+
+def test_there_is_no_circle_and_few_loose_modules():
+    graph = imports()
+    assert len([*graphlib.TopologicalSorter(graph).static_order()]) == len(graph)
+    assert len([*ROOT.glob("_[a-z]*.py")]) <= 3
