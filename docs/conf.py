@@ -1,4 +1,11 @@
+from sphinx_gallery.sorting import ExplicitOrder
+
 import sklearn_qqr
+
+GALLERY = """
+pipeline search retrieval deduplication constrained_clustering image_map cylinder
+screen_planning intervals drug_study protein_study thresholds
+"""
 
 project = "sklearn-qqr"
 release = sklearn_qqr.__version__
@@ -13,6 +20,7 @@ extensions = [
 ]
 exclude_patterns = ["_build"]
 html_theme = "furo"
+suppress_warnings = ["config.cache"]
 default_role = "literal"
 
 autodoc_typehints = "none"
@@ -20,8 +28,10 @@ numpydoc_show_class_members = False
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",
-    "filename_pattern": r"(plot_\w+|quickstart)\.py",
-    "ignore_pattern": "benchmarks",
+    "ignore_pattern": "benchmarks|quickstart|dask_cluster",
+    "within_subsection_order": ExplicitOrder([f"plot_{name}.py" for name in GALLERY.split()]),
+    "capture_repr": (),
+    "parallel": 2,
     "abort_on_example_error": True,
     "download_all_examples": False,
 }

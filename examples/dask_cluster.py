@@ -1,6 +1,4 @@
-"""
-Past one machine, with Dask
-===========================
+"""Past one machine, with Dask.
 
 A search runs under joblib's Dask backend, and ``transform`` maps over the blocks of a Dask array.
 It needs the ``dask`` extra. Give ``Client`` your scheduler's address to use a real cluster.

@@ -2,12 +2,12 @@
 A cylinder from binary labels
 =============================
 
-Ninety views of an object are labelled only as neighbours or not. The top components of the exact
-program fold the elevations onto each other. The rank-limited map does not.
+Ninety views of an object are labelled only as neighbours or not. See that the top components of the
+exact program fold the five elevations onto each other, and that the map keeps them in order.
+Average precision is 1 if every neighbouring pair is closer than every other pair.
 """
 
 import matplotlib.pyplot as plt
-import numpy as np
 from scipy.spatial.distance import pdist, squareform
 from sklearn.metrics import average_precision_score
 
@@ -21,13 +21,13 @@ limited = QQREmbedding(3, input="pair_labels").fit(labels)
 
 neighbours = squareform(labels.to_matrix() == 1)
 figure = plt.figure(figsize=(9, 4.2), layout="constrained")
-for panel, (title, qqr) in enumerate({"The paper's route": exact, "The map": limited}.items(), 1):
+for panel, (title, qqr) in enumerate({"The exact program": exact, "The map": limited}.items(), 1):
     ax = figure.add_subplot(1, 2, panel, projection="3d")
-    MapDisplay.from_estimator(qqr, values=np.arange(90) // 18, ax=ax)
+    MapDisplay.from_estimator(qqr, values=[f"elevation {view // 18}" for view in range(90)], ax=ax)
     precision = average_precision_score(neighbours, -pdist(qqr.embedding_))
     ax.set_title(f"{title}\naverage precision {precision:.2f}")
 
 # %%
-# The exact program's components are waves around the cylinder, as in the paper's Figure 5.
-ComponentProfileDisplay.from_result(exact.result_)
+# See that the exact program's components are waves around the cylinder, as in the paper's Figure 5.
+display = ComponentProfileDisplay.from_result(exact.result_)
 plt.show()

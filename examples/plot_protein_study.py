@@ -3,7 +3,8 @@ The protein study
 =================
 
 Pairs of amino acids are labelled as motifs, antimotifs or neither (Jackups and Liang 2005).
-The cuts 0.8 and 1.2 are known, so only the range R has to be found.
+The thresholds 0.8 and 1.2 are known, so only the range R has to be found. See that most pairs are
+moderate, and that the values grade them between a and b.
 """
 
 import matplotlib.pyplot as plt
@@ -15,7 +16,7 @@ from sklearn_qqr.plot import HeatmapDisplay
 
 result = quantify(load_protein_labels(), a=0.8, b=1.2, R="min")
 print(result, anova(result), sep="\n")
-HeatmapDisplay.from_result(result)
+heatmap = HeatmapDisplay.from_result(result)
 plt.show()
 
 # %%

@@ -2,34 +2,39 @@
 A search over a and b
 =====================
 
-A ``PairLabels`` is split with X, so each fold is scored on pairs of objects that the fit never
-saw.
+Digits are held out at random (left) or by class (right). See that for known classes the
+thresholds should be far apart, and that for new classes a learned metric gains little or nothing
+here, so the thresholds that ask for least are safest. Bars show the deviation over folds.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_digits
-from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
+from sklearn.preprocessing import FunctionTransformer
 
-from sklearn_qqr import PairLabels, QQREmbedding
+from sklearn_qqr import QQREmbedding
+from sklearn_qqr.metrics import retrieval_score
 
 X, y = load_digits(return_X_y=True)
-X, y = X[:300], y[:300]
-pairs = np.random.default_rng(0).permutation(np.column_stack(np.triu_indices(len(X), 1)))[:3000]
-labels = PairLabels.from_edges(pairs, y[pairs[:, 0]] == y[pairs[:, 1]], n_objects=len(X))
+X, y = X[::4], y[::4]
+grid = [{"a": [a], "b": [b for b in (0.2, 0.5, 0.9) if a <= b]} for a in (0.1, 0.45, 0.8)]
+splits = {
+    "Known classes": list(KFold(3, shuffle=True, random_state=0).split(X)),
+    "New classes": list(GroupKFold(2).split(X, groups=y)),
+}
 
-grid = {"a": [0.0, 0.2, 0.4], "b": [0.4, 0.6, 0.8, 1.0]}
-folds = KFold(3, shuffle=True, random_state=0)
-search = GridSearchCV(QQREmbedding(C=10), grid, cv=folds, n_jobs=2).fit(X, labels)
-print(search.best_params_)
-
-scores = search.cv_results_["mean_test_score"].reshape(len(grid["a"]), -1)
-figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
-figure.colorbar(ax.imshow(scores, "cividis", origin="lower"), label="Held-out pair AUC")
-for (row, column), score in np.ndenumerate(scores):
-    dark = score < (scores.min() + scores.max()) / 2
-    ax.text(column, row, f"{score:.4f}", ha="center", color="white" if dark else "black")
-ax.set_xticks(range(len(grid["b"])), grid["b"])
-ax.set_yticks(range(len(grid["a"])), grid["a"])
-ax.set(xlabel="b", ylabel="a")
+figure, axes = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+for ax, (title, folds) in zip(axes, splits.items(), strict=True):
+    options = {"scoring": retrieval_score, "cv": folds}
+    found = GridSearchCV(QQREmbedding(), grid, refit=False, **options).fit(X, y).cv_results_
+    for a in np.unique(found["param_a"]):
+        own = found["param_a"] == a
+        points = (found[key][own] for key in ("param_b", "mean_test_score", "std_test_score"))
+        b, mean, deviation = points
+        ax.errorbar(b + a / 30, mean, deviation, fmt="o-", capsize=3, label=f"a = {a}")
+    raw = cross_val_score(FunctionTransformer(), X, y, **options).mean()
+    ax.axhline(raw, color="0.4", linestyle="--", label="raw pixels")
+    ax.set(title=title, xlabel="b", ylabel="Held-out MAP@R")
+axes[0].legend()
 plt.show()

@@ -3,7 +3,7 @@ Given against learned thresholds
 ================================
 
 The paper's Figures 6 and 7: the same labels and R, with a and b given, and then learned with
-the same sum.
+the same sum. See that the points stay near the diagonal: both give much the same order of pairs.
 """
 
 import matplotlib.pyplot as plt

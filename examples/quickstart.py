@@ -1,34 +1,45 @@
-"""
-The whole job
-=============
+"""Learn a metric from pairs, search over a and b, and quantify the labels of a drug screen."""
 
-Quantify the labels of a drug screen, learn a metric on digits, and search over a and b.
-"""
-
+import numpy as np
 from sklearn.datasets import load_digits
-from sklearn.model_selection import GridSearchCV, train_test_split
-from sklearn.neighbors import KNeighborsClassifier
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.model_selection import GridSearchCV, KFold, train_test_split
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from sklearn_qqr import QQREmbedding, quantify
+from sklearn_qqr import PairLabels, QQREmbedding, quantify
 from sklearn_qqr.datasets import load_drug_labels
+from sklearn_qqr.metrics import retrieval_score
+
+X, y = load_digits(return_X_y=True)
+scores = []
+for seed in range(3):
+    X_train, X_test, y_train, y_test = train_test_split(X, y, train_size=0.5, random_state=seed)
+    every_pair = np.column_stack(np.triu_indices(len(X_train), 1))
+    pairs = np.random.default_rng(seed).choice(every_pair, 5000, replace=False)
+    labels = PairLabels.from_edges(pairs, np.equal(*y_train[pairs.T]), n_objects=len(X_train))
+    models = {
+        "raw pixels": FunctionTransformer(),
+        "standardised pixels": StandardScaler().fit(X_train),
+        "LDA, given every class": LinearDiscriminantAnalysis().fit(X_train, y_train),
+        "QQR, given 5,000 pairs": QQREmbedding().fit(X_train, labels),
+    }
+    scores.append([retrieval_score(model, X_test, y_test) for model in models.values()])
+print("How well new digits retrieve their own kind (MAP@R, 1 is best), over three splits:")
+for name, row in zip(models, np.transpose(scores), strict=True):
+    print(f"  {name:24} {row.mean():.3f} +- {row.std():.3f}")
+
+# Unlike pairs belong below a, and like pairs above b.
+folds = KFold(3, shuffle=True, random_state=0)
+grid = [{"a": [0.1], "b": [0.2, 0.9]}, {"a": [0.8], "b": [0.9]}]
+search = GridSearchCV(QQREmbedding(), grid, scoring=retrieval_score, cv=folds, refit=False)
+results = search.fit(X_train, y_train).cv_results_
+print("A search over a and b, over three folds:")
+for row in zip(
+    results["params"], results["mean_test_score"], results["std_test_score"], strict=True
+):
+    print("  {}  {:.3f} +- {:.3f}".format(*row))
 
 drugs = quantify(load_drug_labels())
-print(drugs)
-for name, value in zip(drugs.names[1:5], drugs.gram[0, 1:5], strict=True):
+print(f"Without features: {drugs}")
+for name, value in zip(drugs.names[1:4], drugs.gram[0, 1:4], strict=True):
     print(f"  {drugs.names[0]} with {name}: {value:.3f}")
-
-# %%
-# With features, the learned similarity extends to unseen objects.
-X, y = load_digits(return_X_y=True)
-X_train, X_test, y_train, y_test = train_test_split(X, y, stratify=y, random_state=0)
-for title, metric in {"without QQR": "passthrough", "with QQR": QQREmbedding()}.items():
-    model = make_pipeline(StandardScaler(), metric, KNeighborsClassifier(3)).fit(X_train, y_train)
-    print(f"Held-out 3-NN accuracy {title}: {model.score(X_test, y_test):.3f}")
-
-# %%
-# ``score`` is the AUC on held-out pairs, so a search needs no classifier.
-search = GridSearchCV(QQREmbedding(), {"a": [0.1, 0.4], "b": [0.6, 0.9]}, cv=3, refit=False)
-search.fit(X_train, y_train)
-print(f"Best a and b: {search.best_params_}, pair AUC {search.best_score_:.4f}")

@@ -2,19 +2,19 @@
 
 import argparse
 import warnings
-from importlib.util import find_spec
+from functools import partial
 
 import numpy as np
-from benchmark_data import print_table
+from benchmark_data import COIL_POSES, pose_neighbours, print_table
 from map_cases import adjacency, average_precision, lattice, real_graphs, shapes, with_false_links
 from measuring import in_fresh_process, timed
 from scipy.sparse.csgraph import shortest_path
 from sklearn.decomposition import KernelPCA
-from sklearn.manifold import SpectralEmbedding, smacof
+from sklearn.manifold import TSNE, SpectralEmbedding, smacof
 
 from sklearn_qqr import PairLabels, QQREmbedding
 
-SEEDS = range(3)
+SEEDS = range(2)
 
 
 def qqr(n_objects, pairs, n_dimensions):
@@ -43,26 +43,35 @@ def spectral(n_objects, pairs, n_dimensions):
     return model.fit_transform(adjacency(n_objects, pairs).astype(float))
 
 
-def umap(n_objects, pairs, n_dimensions):
+def umap(n_objects, pairs, n_dimensions, reach=1):
+    """`reach` multiplies the mean number of links, to give `n_neighbors`."""
     from umap import UMAP
 
-    n_neighbours = round(2 * len(pairs) / n_objects) + 1
+    n_neighbours = round(reach * 2 * len(pairs) / n_objects) + 1
     model = UMAP(n_neighbours, n_dimensions, metric="precomputed", random_state=0)
     return model.fit_transform(graph_distances(n_objects, pairs))
 
 
-def pymde(n_objects, pairs, n_dimensions):
-    import pymde
+def tsne(n_objects, pairs, n_dimensions, reach=1):
+    start = classical(n_objects, pairs, n_dimensions)
+    model = TSNE(
+        n_dimensions,
+        perplexity=reach * 2 * len(pairs) / n_objects,
+        metric="precomputed",
+        init=1e-4 * start / start[:, 0].std(),
+        max_iter=500,
+    )
+    return model.fit_transform(graph_distances(n_objects, pairs))
 
-    pymde.seed(0)
-    graph = pymde.Graph.from_edges(np.sort(pairs), n_items=n_objects)
-    n_neighbours = round(2 * len(pairs) / n_objects)
-    return pymde.preserve_neighbors(graph, n_dimensions, n_neighbors=n_neighbours).embed().numpy()
 
-
-METHODS = {"QQR": qqr, "classical": classical, "non-metric": non_metric, "spectral": spectral}
-METHODS |= {
-    name: draw for name, draw in {"UMAP": umap, "PyMDE": pymde}.items() if find_spec(name.lower())
+# A method with several settings is given the best of them on each case.
+METHODS = {
+    "QQR": [qqr],
+    "classical": [classical],
+    "non-metric": [non_metric],
+    "spectral": [spectral],
+    "t-SNE": [partial(tsne, reach=reach) for reach in (1, 2)],
+    "UMAP": [partial(umap, reach=reach) for reach in (1, 2, 4)],
 }
 
 
@@ -75,14 +84,15 @@ def precision_of(draw, case, seed):
 
 
 def compare(title, cases, seeds):
-    def mean_precision(draw, case):
-        return f"{np.mean([precision_of(draw, case, seed) for seed in seeds]):.3f}"
+    def best_precision(settings, case):
+        return max(np.mean([precision_of(draw, case, seed) for seed in seeds]) for draw in settings)
 
-    rows = [
-        [name, *(mean_precision(draw, case) for draw in METHODS.values())]
-        for name, case in cases.items()
-    ]
-    print_table(title, ["case", *METHODS], rows)
+    groups = {}
+    for name, case in cases.items():
+        found = [best_precision(settings, case) for settings in METHODS.values()]
+        groups.setdefault(name.split()[0], []).append(found)
+    rows = [[kind, *(f"{x:.3f}" for x in np.mean(found, axis=0))] for kind, found in groups.items()]
+    print_table(title, ["cases", *METHODS], rows)
 
 
 def time_grid(side, noisy):
@@ -94,10 +104,15 @@ def time_grid(side, noisy):
 def show_growth():
     rows = []
     for noisy in (False, True):
-        for side in (50, 100, 200):
+        for side in (100, 200):
             (n_pairs, seconds), peak_gb = in_fresh_process(time_grid, side, noisy)
             links = "5 % false" if noisy else "true"
             rows.append([f"{side**2:,}", f"{n_pairs:,}", links, f"{seconds:.1f}", f"{peak_gb:.2f}"])
+    ring = PairLabels.from_pairs(20 * COIL_POSES, must_link=pose_neighbours(20, 2), rest="low")
+    new, old = np.split(np.random.default_rng(0).permutation(len(ring)), [240])
+    model = QQREmbedding(2, input="pair_labels").fit(ring[old])
+    seconds, _ = timed(model.transform, ring.to_matrix()[np.ix_(new, old)])
+    print(f"Placing 240 objects by their labels: {seconds:.3f} s")
     print_table("Growth, on square grids", ["objects", "pairs", "links", "s", "peak GB"], rows)
 
 

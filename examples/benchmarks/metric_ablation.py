@@ -1,50 +1,34 @@
-"""What each part of the metric learner earns: the benchmark's errors with the part switched off."""
+"""What each part of the metric earns: the benchmarks' figures with the part switched off."""
 
 import argparse
 from contextlib import ExitStack
 from unittest.mock import patch
 
 import numpy as np
-from benchmark_data import add_data_options, load_classification_sets, print_table
+from benchmark_data import add_data_options, load_classification_sets, load_wide_sets, print_table
 from joblib import Parallel, delayed
-from metric_accuracy import SEEDS, fit_qqr, held_out_error
-from metric_scale import time_and_error
+from metric_accuracy import fit_qqr, held_out_error
+from metric_retrieval import held_out_score, sets_for
 
-from sklearn_qqr import QQREmbedding
-
-
-def gaussian(kernel, points):
-    return np.exp(-0.3 * kernel.distances(points) ** 2)
-
-
-# Each switch replaces something in sklearn_qqr._features.
+# Each switch replaces something in sklearn_qqr._metric.
 SWITCHES = {
     "nothing": {},
-    "feature weights": {"tuning.WEIGHTING_ROUNDS": 0, "tuning.LEAST_MIXING": 2},
-    "warping": {"front.WARP_WIDTHS": ()},
-    "whitening": {"front.LEAST_SHRINKAGE": 1},
-    "mixed bandwidths": {"kernels.AdaptiveKernel.at": gaussian},
-    "cross-validated pull": {"fit.choose_pull": lambda *_: 3e-4},
-    "caution on few labels": {"fit.least_pull": lambda _: 0, "tuning.HALF_TRUST_AMOUNT": 0},
-}
-LARGE_SWITCHES = {
-    "nothing": {},
-    "more landmarks": {"fit.MAX_LANDMARKS": 500},
-    "feature mixtures": {"tuning.LEAST_MIXING": 2},
+    "whitening": {"geometry.STRENGTHS": (0.0,)},
+    "feature weights": {"fit.learn_relevance": lambda _, points, *__: np.ones(points.shape[1])},
+    "the row's own direction": {"model.OWN_SQUARE": 0.0},
+    "fading": {"landmarks.FADING": 0.0},
+    "the linear reward": {"loss.REWARD": 0.0},
+    "the choice of ridge": {"fit.RIDGE_FACTORS": (1.0,)},
 }
 # Whether there are noise columns, the number of pairs, and the share flipped.
-COLUMNS = {
-    "classes": (False, None, 0),
-    "classes, noise": (True, None, 0),
-    "300 pairs": (False, 300, 0),
-    "30 pairs": (False, 30, 0),
-}
+TABLE_TASKS = {"classes, noise": (True, None, 0), "flipped pairs": (False, 300, 0.2)}
+WIDE_TASKS = ("seen classes", "unseen classes")
 
 
 def switched_off(switches, function, *arguments):
     with ExitStack() as stack:
         for name, value in switches.items():
-            stack.enter_context(patch(f"sklearn_qqr._features.{name}", value))
+            stack.enter_context(patch(f"sklearn_qqr._metric.{name}", value))
         return function(*arguments)
 
 
@@ -52,22 +36,22 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_options(parser)
     options = parser.parse_args()
-    sets = load_classification_sets(options.tabular, options.coil)
-    errors = Parallel(options.jobs)(
-        delayed(switched_off)(switches, held_out_error, fit_qqr, data, seed, *task)
-        for switches in SWITCHES.values()
-        for task in COLUMNS.values()
-        for data in sets.values()
-        for seed in SEEDS
+    tables, wide = (
+        load_classification_sets(options.tabular),
+        load_wide_sets(options.wide, options.coil),
     )
-    means = np.reshape(errors, (len(SWITCHES), len(COLUMNS), -1)).mean(axis=2)
-    rows = [
-        [part, *(f"{mean:.3f}" for mean in row)] for part, row in zip(SWITCHES, means, strict=True)
-    ]
-    print_table("Mean error", ["switched off", *COLUMNS], rows)
+    jobs = {
+        name: [(held_out_error, fit_qqr, data, 0, *task) for data in tables.values()]
+        for name, task in TABLE_TASKS.items()
+    }
+    for task in WIDE_TASKS:
+        jobs[task] = [(held_out_score, fit_qqr, d, task, 0) for d in sets_for(task, wide).values()]
+    with Parallel(options.jobs) as parallel:
 
-    rows = [
-        [part, f"{switched_off(switches, time_and_error, QQREmbedding(), True)[1]:.3f}"]
-        for part, switches in LARGE_SWITCHES.items()
-    ]
-    print_table("10,000 rows x 64 rotated features", ["switched off", "3-NN error"], rows)
+        def mean(switches, calls):
+            return f"{np.mean(parallel(delayed(switched_off)(switches, *c) for c in calls)):.3f}"
+
+        rows = [
+            [part, *(mean(off, calls) for calls in jobs.values())] for part, off in SWITCHES.items()
+        ]
+    print_table("Error on tables, then MAP@R on wide sets", ["switched off", *jobs], rows)

@@ -91,15 +91,18 @@ def score_shuffled(data, seed):
 
 
 if __name__ == "__main__":
-    from metric_peers import CLASS_PEERS, PAIR_PEERS
-
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_options(parser)
+    parser.add_argument("--no-peers", action="store_true", help="run QQR alone")
     options = parser.parse_args()
+    if not options.no_peers:
+        from metric_peers import CLASS_PEERS, PAIR_PEERS
     sets = load_classification_sets(options.tabular, options.coil)
     with Parallel(options.jobs) as parallel:
         for title, (n_pairs, _) in TASKS.items():
-            peers = PAIR_PEERS if n_pairs else {**CLASS_PEERS, "SVC": None}
+            peers = {}
+            if not options.no_peers:
+                peers = PAIR_PEERS if n_pairs else {**CLASS_PEERS, "SVC": None}
             for noisy in (False, True):
                 compare(title, {"QQR": fit_qqr, **peers}, sets, noisy, parallel)
         scores = parallel(delayed(score_shuffled)(data, 0) for data in sets.values())

@@ -1,14 +1,21 @@
 """Time `quantify` against a vectorised CVXPY model solved by SCS, at equal accuracy."""
 
 import argparse
+import json
+import os
+import subprocess
+import sys
 import warnings
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 from benchmark_data import COIL_POSES, pose_neighbours, print_table
 from measuring import in_fresh_process, timed
-from scipy.linalg import eigh
+from scipy.spatial.distance import pdist, squareform
 from scipy.stats import gmean
+from sklearn.datasets import load_digits
+from sklearn.neighbors import kneighbors_graph
 
 from sklearn_qqr import PairLabels, quantify
 from sklearn_qqr.datasets import load_drug_labels, load_protein_labels, make_cylinder, make_planted
@@ -19,25 +26,73 @@ SCS_EPS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 
 
 def planted(n, rank, learned=False, C=None, **options):
-    truth = make_planted(n, rank, random_state=0, **options)
+    truth = make_planted(n, rank, random_state=100, **options)
     return truth.labels, {"C": C} if learned else {"a": truth.a, "b": truth.b, "C": C}
 
 
 def large_cases():
+    """The solver was not tuned on these sizes and seeds."""
     poses = PairLabels.from_pairs(3 * COIL_POSES, must_link=pose_neighbours(3, 2), rest="low")
     return {
-        "planted, rank 3": planted(200, 3),
-        "planted, rank 10": planted(250, 10),
-        "planted, rank 5": planted(500, 5),
-        "rank 3, 20 % observed": planted(300, 3, observed=0.2),
-        "rank 10, 20 % observed": planted(200, 10, observed=0.2),
-        "cylinder 8 x 25": (make_cylinder(8, 25), {"a": 0.5, "b": 0.5}),
-        "cylinder 9 x 36, learned": (make_cylinder(9, 36), {}),
+        "planted, rank 10": planted(240, 10),
+        "planted, rank 4": planted(220, 4),
+        "rank 10, 20 % observed": planted(210, 10, observed=0.2),
+        "rank 5, learned": planted(210, 5, learned=True),
+        "rank 5, soft, 5 % flipped": planted(210, 5, C=1.0, flipped=0.05),
+        "cylinder 9 x 23": (make_cylinder(9, 23), {"a": 0.45, "b": 0.5}),
         "COIL-20 poses": (poses, {"a": 0.5, "b": 0.5}),
         "5 block classes": (PairLabels.from_classes(np.arange(300) % 5), {"a": 0.2, "b": 0.8}),
-        "rank 5, learned": planted(200, 5, learned=True),
-        "rank 5, soft, 5 % flipped": planted(200, 5, C=1.0, flipped=0.05),
     }
+
+
+def hard_cases():
+    digits, smallest = load_digits().data, {"a": 0.3, "b": 0.7, "R": "min"}
+    scores = -pdist(digits[-150:])
+    low, high = np.quantile(scores, [1 / 3, 2 / 3])
+    scores[np.random.default_rng(0).random(len(scores)) > 0.6] = np.nan
+    neighbours = np.column_stack(kneighbors_graph(digits[-400:], 8).nonzero())
+    return {
+        "cylinder 5 x 18, smallest R": (make_cylinder(), smallest),
+        "digit distances, smallest R": (
+            PairLabels.from_scores(squareform(scores), low=low, high=high),
+            smallest,
+        ),
+        "1 % observed, learned": planted(750, 5, learned=True, observed=0.01),
+        "5 % flipped, learned": planted(400, 5, learned=True, flipped=0.05),
+        "cylinder 10 x 40, learned": (make_cylinder(10, 40), {}),
+        "neighbours of digits, learned": (
+            PairLabels.from_pairs(400, must_link=neighbours, rest="low"),
+            {},
+        ),
+    }
+
+
+def time_hard_cases():
+    return {
+        name: timed(quantify, labels, **options)[0]
+        for name, (labels, options) in hard_cases().items()
+    }
+
+
+def compare_releases(checkout):
+    """The other release runs in a process of its own, with its checkout first on the path."""
+    program = "import json, solver_speed; print(json.dumps(solver_speed.time_hard_cases()))"
+    path = os.pathsep.join(map(str, [checkout.resolve(), Path(__file__).resolve().parent]))
+    output = subprocess.check_output(
+        [sys.executable, "-c", program], env={**os.environ, "PYTHONPATH": path}, cwd=checkout
+    )
+    theirs, ours = json.loads(output), time_hard_cases()
+    rows = [
+        [
+            name,
+            len(labels),
+            f"{ours[name]:.1f}",
+            f"{theirs[name]:.1f}",
+            f"{theirs[name] / ours[name]:.1f}",
+        ]
+        for name, (labels, _) in hard_cases().items()
+    ]
+    print_table("Hard problems", ["case", "n", "s", "other release s", "speed-up"], rows)
 
 
 def paper_cases():
@@ -84,15 +139,18 @@ def baseline(matrix, solver_options, a=None, b=None, R=1.0, C=None):
 
 
 def time_scs(labels, options, optimum, cap):
-    """Return the seconds and the eps of the loosest run that is accurate, or the cap and None."""
-    matrix = labels.to_matrix()
+    """Return the seconds of the loosest run that is accurate, and of the first that matches the
+    objective whatever its violation. Either is infinite if no run within the cap does."""
+    matrix, matched = labels.to_matrix(), np.inf
     for eps in SCS_EPS:
         settings = {"solver": "SCS", "eps": eps, "time_limit_secs": cap, "max_iters": 10**7}
         seconds, (objective, violation) = timed(baseline, matrix, settings, **options)
-        if violation <= TOL and abs(objective - optimum) <= AGREEMENT * abs(optimum):
-            return seconds, eps
+        if abs(objective - optimum) <= AGREEMENT * abs(optimum):
+            matched = min(matched, seconds)
+            if violation <= TOL:
+                return seconds, matched
         if seconds >= cap:
-            return cap, None
+            return np.inf, matched
     raise RuntimeError("SCS and quantify disagree at every eps.")
 
 
@@ -102,26 +160,18 @@ def time_ours(labels, options, repeats):
     return np.median([seconds for seconds, _ in runs]), runs[0][1]
 
 
-def time_eigh(n):
-    matrix = np.random.default_rng(0).normal(size=(n, n))
-    return np.median([timed(eigh, matrix + matrix.T, driver="evd")[0] for _ in range(5)])
-
-
 def compare_large(cap):
     rows, ratios = [], []
     for name, (labels, options) in large_cases().items():
         ours, result = time_ours(labels, options, repeats=3)
-        theirs, eps = time_scs(labels, options, result.objective, cap)
-        ratios.append(theirs / ours)
-        at_least = "" if eps else "> "
-        rows.append(
-            [name, len(labels), result.factor.shape[1], f"{ours:.2f}"]
-            + [f"{ours / time_eigh(len(labels)):.0f}", f"{at_least}{theirs:.1f}"]
-            + [f"{eps:.0e}" if eps else "capped", f"{at_least}{ratios[-1]:.0f}"]
-        )
-    header = ["case", "n", "rank", "QQR s", "x eigh", "SCS s", "SCS eps", "speed-up"]
-    print_table("Against CVXPY with SCS", header, rows)
-    print(f"\nGeometric mean {gmean(ratios):.0f}x, worst {min(ratios):.0f}x (at least, if capped)")
+        times = time_scs(labels, options, result.objective, cap)
+        ratios.append([(cap if seconds == np.inf else seconds) / ours for seconds in times])
+        shown = [f"{'> ' * (s == np.inf)}{r:.0f}" for s, r in zip(times, ratios[-1], strict=True)]
+        rows.append([name, len(labels), f"{ours:.2f}", *shown])
+    rows.append(["geometric mean", "", "", *(f"{mean:.0f}" for mean in gmean(ratios))])
+    print_table(
+        "Against CVXPY with SCS", ["case", "n", "QQR s", "speed-up", "to the objective"], rows
+    )
 
 
 def compare_paper():
@@ -135,16 +185,28 @@ def compare_paper():
     print_table("The paper's problems", ["case", "QQR ms", "SCS ms", "Clarabel ms"], rows)
 
 
-def solve_largest():
-    labels, options = planted(2000, 5)
-    return time_ours(labels, options, repeats=1)[0]
+def solve_planted(n_objects):
+    seconds, result = time_ours(*planted(n_objects, 5), repeats=1)
+    return seconds, result.n_iter
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cap", type=float, default=75, help="seconds allowed to one SCS run")
-    cap = parser.parse_args().cap
-    compare_paper()
-    compare_large(cap)
-    seconds, peak_gb = in_fresh_process(solve_largest)
-    print(f"\nPlanted, rank 5, n = 2,000, certified: {seconds:.1f} s, peak {peak_gb:.2f} GB")
+    parser.add_argument("--cap", type=float, default=30, help="seconds allowed to one SCS run")
+    parser.add_argument(
+        "--against", type=Path, help="time hard cases against this checkout instead"
+    )
+    parser.add_argument(
+        "--sizes", type=int, nargs="+", help="time planted labels of these sizes instead"
+    )
+    options = parser.parse_args()
+    for size in options.sizes or ():
+        (seconds, n_iter), peak_gb = in_fresh_process(solve_planted, size)
+        print(
+            f"{size:,} objects: {seconds:.0f} s, {n_iter} steps, peak {peak_gb:.2f} GB", flush=True
+        )
+    if options.against:
+        compare_releases(options.against)
+    elif not options.sizes:
+        compare_paper()
+        compare_large(options.cap)

@@ -11,7 +11,8 @@ from .._labels.cells import LOW, UNKNOWN
 from .._labels.evidence import NO_EVIDENCE
 from .._labels.names import name_of
 from .._labels.thresholds import Thresholds
-from .._metric.questions import choose_questions, doubtful_labels
+from .._metric.doubts import doubtful_labels
+from .._metric.questions import choose_questions
 from .._numerics.vectors import pair_products
 from .._quantify.result import Violation
 from .._runtime.memory import require_memory
@@ -158,7 +159,7 @@ class PairMethods(BaseQQR):
         check_count("n_pairs", n_pairs)
         check_is_fitted(self)
         vectors = self._training_vectors(X, "suggest_pairs")
-        return choose_questions(vectors, self._labels, self._model.evidence(), n_pairs)
+        return choose_questions(vectors, self._labels, n_pairs)
 
     def worst_pairs(self, X: Any, n_pairs: int = 10) -> list[Violation]:
         """Return the training labels that are most likely to be wrong, worst first.

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._labels.cells import LOW
 from .._labels.evidence import Evidence
+from .._labels.groups import linked_groups
 from .._labels.sampling import listed_pairs
 from .._labels.store import LabelStore
 from .._metric.batches import Batch, Fold
@@ -17,7 +18,7 @@ from .._runtime.memory import require_memory
 from .._runtime.model import Fit, Settings
 from .._storage.format import stored_as
 from .._typing import Array
-from .graph import neighbour_graph, pieces_of
+from .graph import neighbour_graph
 from .layout import MapFit
 from .pieces import arrange_pieces
 from .solve import onto_sphere, scale_for_sphere
@@ -26,9 +27,9 @@ from .solve import onto_sphere, scale_for_sphere
 MAX_LAID_OUT = 3000
 N_VOTERS = 10
 # A neighbour's vote falls with this power of its distance in the metric.
-VOTE_POWER = 4
+VOTE_POWER = 14
 # Neighbours within about this distance on the map, in links, vote for the same place.
-VOTE_RADIUS = 4.0
+VOTE_RADIUS = 1.6
 
 
 def place_among(vectors: Array, known: Array, points: Array, radius: float, power: float) -> Array:
@@ -115,8 +116,8 @@ def fit_feature_map(X: Any, store: LabelStore, settings: Settings) -> Fit:
     require_memory(n_bytes, f"A map of {len(chosen.objects):,} linked objects", "Fit a subset.")
     known, features = metric.vectors(X[chosen.objects]), metric.coordinates(X[chosen.objects])
     graph = neighbour_graph(known, features, chosen.store)
-    layout = MapFit(graph, settings.budget, settings.rng).layout(settings.rank - 1)
-    points = arrange_pieces(layout.points, pieces_of(listed_pairs(graph), len(known)), features)
+    layout = MapFit(graph, settings.budget, settings.rng, C=settings.C).layout(settings.rank - 1)
+    points = arrange_pieces(layout.points, linked_groups(listed_pairs(graph), len(known)), features)
     points -= points.mean(axis=0)
     scale = scale_for_sphere(points)
     model = FeatureMap(metric, known, scale * points, scale * VOTE_RADIUS, VOTE_POWER)

@@ -3,15 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csgraph
 from sklearn.neighbors import NearestNeighbors
 
 from .._labels.cells import LOW, UNKNOWN
+from .._labels.groups import linked_groups
 from .._labels.sampling import Pairs, listed_pairs
 from .._labels.store import LabelStore, pair_keys
 from .._typing import Array
 from .loss import squared_distances
-from .starts import link_graph
 
 N_NEIGHBOURS = 10
 # Two pieces are joined across a gap of up to this many times the length of a long link.
@@ -25,17 +24,12 @@ def _neighbours(points: Array) -> tuple[Array, Array, Array]:
     return np.repeat(np.arange(len(points)), n_neighbours), nearest.ravel(), distances.ravel()
 
 
-def pieces_of(links: Pairs, n_objects: int) -> Array:
-    graph = link_graph(links, np.ones(len(links)), n_objects)
-    return csgraph.connected_components(graph, directed=False)[1]
-
-
 def _bridges(points: Array, links: Pairs, store: LabelStore) -> Pairs:
     """Return the shortest link between each two pieces whose features touch.
 
     `rest="low"` says only that no link was listed, so it does not forbid one.
     """
-    piece = pieces_of(links, len(points))
+    piece = linked_groups(links, len(points))
     if not len(links) or not piece.any():
         return links[:0]
     first, second, lengths = _neighbours(points)
@@ -49,6 +43,21 @@ def _bridges(points: Array, links: Pairs, store: LabelStore) -> Pairs:
     return Pairs(first[found], second[found], codes, np.ones(len(found)))
 
 
+def _class_bridges(vectors: Array, links: Pairs, store: LabelStore) -> Pairs:
+    """Return a link from each stray piece of a class to the nearest object of its main piece."""
+    if store.classes is None:
+        return links[:0]
+    piece, ends = linked_groups(links, len(vectors)), [np.empty((0, 2), int)]
+    for members in map(np.flatnonzero, (store.classes == k for k in set(store.classes) - {-1})):
+        is_main = piece[members] == np.bincount(piece[members]).argmax()
+        main, strays = members[is_main], members[~is_main]
+        strays = strays[np.unique(piece[strays], return_index=True)[1]]
+        ends.append(np.column_stack([strays, main[(vectors[strays] @ vectors[main].T).argmax(1)]]))
+    first, second = np.vstack(ends).T
+    found = Pairs(first, second, *store.look_up(first, second))
+    return found[found.codes > LOW]
+
+
 def neighbour_graph(vectors: Array, points: Array, store: LabelStore) -> LabelStore:
     """Return labels for every pair. `vectors` are learned, and `points` are the features."""
     n, listed = len(vectors), listed_pairs(store)
@@ -59,6 +68,7 @@ def neighbour_graph(vectors: Array, points: Array, store: LabelStore) -> LabelSt
     )
     links = Pairs.join([listed[listed.codes > LOW], near[near.codes > LOW]])
     links = Pairs.join([links, _bridges(points, links, store)])
+    links = Pairs.join([links, _class_bridges(vectors, links, store)])
     keys, once = np.unique(pair_keys(links.first, links.second, n), return_index=True)
     weights = links.weights[once] / (listed.weights.mean() if len(listed) else 1)
     weights[~store.find(*np.divmod(keys, n))[0]] = 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._labels.cells import LOW, UNKNOWN
 from .._labels.concordance import concordance
-from .._labels.sampling import Pairs, all_listed, sample_pairs
+from .._labels.sampling import Pairs, all_listed, listed_pairs, sample_pairs
 from .._labels.store import LabelStore
 from .._numerics.lbfgs import minimise
 from .._runtime.budget import Budget
@@ -21,6 +21,7 @@ MIN_LINKS = 50_000
 ROUGH_STAGES = (Likelihood(4, spring=1.0), Likelihood(4))
 ROUNDS_PER_STAGE = 3
 FINAL_SHARPNESS = 10
+NOISELESS = 0.99
 # Past this size only the best start is tried: a folded one has many close pairs, and is slow.
 MAX_OBJECTS_FOR_ALL_STARTS = 2000
 
@@ -111,22 +112,41 @@ class MapFit:
             layout = self.relax(layout, likelihood, inliers, ROUNDS_PER_STAGE)
         return self.relax(layout, self.likelihood, self.links, ROUNDS_PER_STAGE)
 
-    def _is_sparsely_labelled(self) -> bool:
-        n = self.store.n_objects
-        return len(self.lows) > 0 < len(self.links) and self.store.counts.sum() < n * (n - 1) / 4
+    @staticmethod
+    def _agreement(points: Array, pairs: Pairs) -> float:
+        return concordance(-squared_distances(points, pairs), pairs)
 
-    def _concordance(self, layout: Layout) -> float:
-        pairs = Pairs.join([self.links, self.lows])
-        return concordance(-squared_distances(layout.points, pairs), pairs)
+    def _lows_tell_more(self, n_dimensions: int) -> bool:
+        """Return whether few labels are better spread out than laid out along their links.
+
+        Either start can meet few labels, so they are judged on some that they did not see.
+        """
+        n, pairs = self.store.n_objects, Pairs.join([self.links, self.lows])
+        if not (len(self.lows) and len(self.links)) or self.store.counts.sum() >= n * (n - 1) / 4:
+            return False
+        hidden = pairs[self.rng.permutation(len(pairs))[: len(pairs) // 4]]
+        codes = self.store.codes.copy()
+        codes[self.store.find(hidden.first, hidden.second)[1]] = UNKNOWN
+        seen = replace(self.store, codes=codes)
+        links = listed_pairs(seen)[codes[codes != UNKNOWN] > LOW]
+        along_links = lay_out(link_graph(links, np.ones(len(links)), n), n_dimensions, self.rng)
+        spread, linked = (
+            self._agreement(points, hidden)
+            for points in (spread_out(seen, n_dimensions, self.rng), along_links)
+        )
+        return spread > linked - 0.02
 
     def layout(self, n_dimensions: int) -> Layout:
         """Try a start for each guess at which links are false, and finish the best."""
+        if self._lows_tell_more(n_dimensions):
+            start = Layout(spread_out(self.store, n_dimensions, self.rng), self.first_radii)
+            # A wrong label among so few has nothing to contradict it, so stop before meeting it.
+            start = self.relax(start, replace(self.likelihood, sharpness=4), self.links)
+            if self._agreement(start.points, Pairs.join([self.links, self.lows])) < NOISELESS:
+                return start
+            return self.relax(self._rough(start, self.links), self.likelihood, self.links)
         guesses = [self.links[mask] for mask in inlier_masks(self.links, self.store.n_objects)]
         starts = [(self._start(inliers, n_dimensions), inliers) for inliers in guesses]
-        if self._is_sparsely_labelled():
-            start = Layout(spread_out(self.store, n_dimensions, self.rng), self.first_radii)
-            if self._concordance(start) > max(self._concordance(other) for other, _ in starts):
-                return self.relax(start, self.likelihood, self.links)
         if self.store.n_objects > MAX_OBJECTS_FOR_ALL_STARTS:
             starts = [min(starts, key=lambda start: start[0].loss)]
         best = min((self._rough(*start) for start in starts), key=lambda layout: layout.loss)

@@ -61,7 +61,8 @@ def inlier_masks(links: Pairs, n_objects: int) -> Iterator[Array]:
         degrees[degrees > 0]
     )
     if np.median(support) > 0:
-        masks = [support > 0, support >= np.median(support) / 2]
+        # In a large graph, two false links now and then close a short cycle together.
+        masks = [support > 0, support > np.median(support) / 2]
     else:
         masks = [surplus <= 0]
     last = everything

@@ -11,6 +11,7 @@ from scipy.special import softmax
 from .._labels.cells import LOW
 from .._labels.concordance import concordance
 from .._labels.evidence import Evidence, pairs_of_fold
+from .._labels.groups import with_implied_pairs
 from .._labels.sampling import sample_pairs
 from .._labels.store import LabelStore
 from .._numerics.axes import principal_axes
@@ -56,7 +57,7 @@ class MetricFit:
         self.X, self.labels, self.settings, self.rng = X, store, settings, settings.rng
         thresholds = thresholds_from(settings.a, settings.b, store.scale.size)
         self.program = Program.of(store, thresholds, settings.C)
-        self.store, self.n_labels = store, count_labels(store)
+        self.store, self.n_labels = with_implied_pairs(store, self.rng), count_labels(store)
         if not store.counts[:-1].any():
             # High pairs alone are best met by making everything alike.
             self.store = replace(store, rest=LOW)
@@ -109,7 +110,10 @@ class MetricFit:
         few = LandmarkKernel(whitened[:MIN_LANDMARKS], np.ones(whitened.shape[1]), DECAY)
         metric, points = replace(metric, kernel=few), self._whitened(metric, sample.objects)
         loss = IntervalLoss(pair_sets(sample.store), metric.fixed_part(points), self.program)
-        relevance = learn_relevance(metric, points, loss, sample.store)
+        n_labels = min(self.n_labels, count_labels(sample.store))
+        relevance = learn_relevance(
+            metric, points, loss, n_labels, ridge_for(n_labels, self.labels)
+        )
         kernel = LandmarkKernel(whitened, relevance, DECAY)
         familiarity = Familiarity.fit(landmarks, say_of_direction(landmarks.shape[1]))
         return replace(metric, kernel=kernel, familiarity=familiarity)
@@ -197,14 +201,17 @@ class MetricFit:
     def evidence(self, folds: list[Fold]) -> Evidence:
         values, pairs = judged(folds)
         counts = self.labels.counts
-        if self.store.counts[LOW] > counts[LOW]:
-            counts[LOW] = counts.sum()  # must-links alone say nothing of how common they are
+        if not counts[:-1].any():
+            # Must-links alone say nothing of how common they are.
+            counts[LOW] = counts.sum() * bool(self.store.counts[LOW])
         return Evidence(pairs, values, counts / counts.sum(), self.n_labels)
 
     def learn(self) -> tuple[Metric, Minimum, list[Fold]]:
         metric, rank = self._start(), self.settings.rank
         points = self._whitened(metric, self._sample(GEOMETRY_OBJECTS).objects)
-        regression = Regression.of(metric, points, self._learned_width, ridge_for(self.labels))
+        regression = Regression.of(
+            metric, points, self._learned_width, ridge_for(self.n_labels, self.labels)
+        )
         regression, folds = self._cross_validate(metric, regression, RIDGE_FACTORS)
         metric, found = self._descend(metric, regression)
         if rank is not None and rank < metric.width:

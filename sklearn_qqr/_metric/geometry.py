@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 from sklearn.preprocessing import normalize
 
 from .._labels.cells import LOW
+from .._labels.groups import linked_groups
 from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
 from .._storage.format import stored_as
@@ -54,8 +54,7 @@ class Retrieval:
         codes = store.look_up(first.ravel(), rivals.ravel())[0].reshape(first.shape)
         self.competes = (codes <= LOW) & (first != rivals)
 
-        links = sparse.coo_array((np.ones(len(similar)), (similar.first, similar.second)), (n, n))
-        groups = csgraph.connected_components(links, directed=False)[1][self.similar.first]
+        groups = linked_groups(similar, n)[self.similar.first]
         # A group that holds most of the pairs cannot be left out whole.
         too_large = np.bincount(groups)[groups] > 0.4 * len(groups)
         groups = np.where(too_large, n + np.arange(len(groups)), groups)

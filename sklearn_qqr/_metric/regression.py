@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from .._labels.store import LabelStore
 from .._numerics.lbfgs import Minimum, Objective, Watch, minimise
 from .._typing import Array
-from .batches import count_classes, count_labels
+from .batches import count_classes
 from .model import Metric
 
 # The first principal feature is nearly constant, and would make all objects alike.
@@ -16,12 +16,12 @@ FIRST_FEATURE_SHARE = 0.3
 RIDGE_PER_LABEL, TYPICAL_CLASSES = 0.1, 8
 
 
-def ridge_for(store: LabelStore) -> float:
+def ridge_for(n_labels: int, store: LabelStore) -> float:
     """Each class needs a direction of its own, so the price of one falls with their number.
 
     A few dozen labels are too few to generalise from, and the fit then stays near its start.
     """
-    n_labels, n_classes = count_labels(store), count_classes(store) or TYPICAL_CLASSES
+    n_classes = count_classes(store) or TYPICAL_CLASSES
     ridge = RIDGE_PER_LABEL / n_labels * np.clip(TYPICAL_CLASSES / n_classes, 0.1, 2)
     return float(max(ridge, 2e-2 * min(30 / n_labels, 1) ** 3))
 

@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._labels.store import LabelStore
 from .._numerics.axes import principal_axes
 from .._typing import Array
-from .batches import count_labels
 from .landmarks import LandmarkKernel, distances_between
 from .loss import IntervalLoss
 from .model import Metric
-from .regression import Regression, ridge_for
+from .regression import Regression
 
 N_ROUNDS = 3
 QUICK_STEPS = 12
@@ -57,17 +55,17 @@ def _weights_from(use: Array, say: float, mixing: float) -> Array:
     return (axes * tempered(uses)) @ axes.T
 
 
-def learn_relevance(metric: Metric, points: Array, loss: IntervalLoss, store: LabelStore) -> Array:
+def learn_relevance(
+    metric: Metric, points: Array, loss: IntervalLoss, n_labels: int, ridge: float
+) -> Array:
     """Fit, weight each coordinate by the fit's mean square slope along it, and repeat."""
-    kernel, width, n_labels = metric.kernel, points.shape[1], count_labels(store)
+    kernel, width = metric.kernel, points.shape[1]
     assert kernel is not None
     say = _say(n_labels, max(HALF_SAY_LABELS, HALF_SAY_PER_COORDINATE * width))
     mixing = _say(n_labels, HALF_MIXING_PER_COORDINATE * width)
     for _ in range(round(N_ROUNDS * say + mixing) if width > 1 else 0):
         features = kernel(points)
-        regression = Regression.of(
-            replace(metric, kernel=kernel), points, QUICK_WIDTH, ridge_for(store)
-        )
+        regression = Regression.of(replace(metric, kernel=kernel), points, QUICK_WIDTH, ridge)
         found = regression.solve(features, loss, QUICK_STEPS, 0)
         probes = points[:: -(-len(points) // MAX_PROBES)]
         use = _slope_products(kernel, probes, regression.coefficients(found.point))

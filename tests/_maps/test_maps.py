@@ -8,7 +8,7 @@ from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics import average_precision_score
+from sklearn.metrics import average_precision_score, roc_auc_score
 from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
 
 from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel, quantify
@@ -181,3 +181,30 @@ def test_classes_never_overrule_the_label_matrix():
     matrix = np.array([[0, -1, np.nan], [-1, 0, np.nan], [np.nan, np.nan, 0]])
     qqr = QQREmbedding(input="pair_labels").fit(matrix, ["x", "x", "y"])
     assert qqr.result_.labels.counts == {"low": 3, "moderate": 0, "high": 0}
+
+
+@pytest.mark.parametrize(("n_pairs", "flipped"), [(200, 0), (400, 0.05)])
+def test_sparse_random_pairs_map_as_well_as_the_exact_program(n_pairs, flipped):
+    y, rng = np.arange(90) % 3, np.random.default_rng(0)
+    pairs = rng.permutation(np.transpose(np.triu_indices(90, 1)))[:n_pairs]
+    said = np.equal(*y[pairs.T]) ^ (rng.random(n_pairs) < flipped)
+    labels = PairLabels.from_edges(pairs, said, n_objects=90)
+    ours, exact = (
+        roc_auc_score(pdist(y[:, None]) == 0, -pdist(draw(labels, rank=rank).embedding_))
+        for rank in ("auto", None)
+    )
+    assert ours > exact - 0.03
+
+
+def test_a_map_prints_the_labels_that_it_meets():
+    result = draw(SHAPES["ring"][0]).result_
+    assert "meets 7,020 of 7,020 low and 120 of 120 high labels" in repr(result)
+
+
+def test_the_thresholds_set_a_maps_proportions():
+    distances = pdist(np.random.default_rng(0).random((40, 2)))
+    labels = PairLabels.from_scores(-squareform(distances), low=-0.6, high=-0.3)
+    assert draw(labels, a=0.2, b=0.8).model_ == "exact"
+    fits = [draw(labels, a=0.2, b=b, solver="map") for b in (0.4, 0.95)]
+    wide, tight = ((1 - qqr.b_) / (1 - qqr.a_) for qqr in fits)
+    assert tight < wide
