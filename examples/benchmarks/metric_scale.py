@@ -66,7 +66,7 @@ def show_growth():
 def time_sparse():
     rng, y = np.random.default_rng(0), np.arange(12_000) % 20
     words = rng.zipf(1.2, (len(y), 60)) % 100_000
-    words[:, :4] = 1000 + 150 * y[:, None] + rng.integers(300, size=(len(y), 4))
+    words[:, :12] = 1000 + 50 * y[:, None] + rng.integers(100, size=(len(y), 12))
     X = sparse.csr_array((np.ones(words.size), words.ravel(), 60 * np.arange(len(y) + 1)))
     X.resize(len(y), 100_000)
     X.sum_duplicates()

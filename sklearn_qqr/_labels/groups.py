@@ -12,6 +12,7 @@ from .sampling import Pairs, listed_pairs
 from .store import LabelStore, pair_keys
 
 MAX_IMPLIED = 20_000
+LARGE_GROUP = 6
 # An implied pair rests on several answers, any of which may be wrong.
 IMPLIED_WEIGHT = 0.3
 
@@ -40,8 +41,10 @@ class Groups:
 
     @property
     def could_be_classes(self) -> bool:
-        """Neighbours of neighbours are often unlike, and then a low label lies within a group."""
-        return len(self.unlike) > 0 and bool((self.unlike[:, 0] != self.unlike[:, 1]).all())
+        """A low label within a group shows neighbours or wrong answers. Small groups hide them."""
+        sizes = self.sizes
+        mostly_large = 2 * sizes[sizes >= LARGE_GROUP].sum() > sizes[sizes > 1].sum()
+        return bool(len(self.unlike) and mostly_large and np.diff(self.unlike).all())
 
     def draw(self, blocks: Array, rng: np.random.Generator) -> Array:
         """Return the pairs of objects across pairs of groups, or a sample of them."""

@@ -29,7 +29,7 @@ from .pair_sets import pair_sets
 from .regression import Regression, ridge_for
 from .relevance import learn_relevance
 
-DEFAULT_A, DEFAULT_B = 0.15, 0.9
+DEFAULT_A, DEFAULT_B = 0.15, 0.95
 MAX_ITER = 500
 MIN_LANDMARKS, MAX_LANDMARKS, LABELS_PER_LANDMARK = 500, 1500, 10
 # The learned part has two columns for each class, or one for so many pairs, within limits.

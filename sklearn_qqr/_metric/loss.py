@@ -15,6 +15,8 @@ REWARD = 0.75
 FLOOR_PRICE = 0.75
 # Low pairs are summed, not averaged, up to this many for each high pair: few of them are close.
 MAX_CROWDING = 1000
+# The reward of a high pair fades over this distance below b.
+SOFTNESS = 0.05
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,10 @@ class _Term:
         self.lower = by_level(np.append(-1, program.thresholds))
         self.upper = by_level(np.append(program.thresholds, 2))
         self.prices = weights * by_level(program.prices)
-        self.rewards = weights * by_level(program.rewards)
+        self.rewards = weights * by_level(np.minimum(program.rewards, 0))
+        self.shortfall_prices = weights * by_level(
+            np.maximum(program.rewards, 0) / (2 * SOFTNESS)
+        )
         self.floor_prices = weights * (pairs.codes == LOW) * weights.dtype.type(program.floor_price)
 
     def __call__(self, learned: Array, shrinkage: Array) -> tuple[float, Array, Array]:
@@ -58,6 +63,11 @@ class _Term:
         violation -= np.minimum(np.maximum(violation, self.lower), self.upper)
         slopes = self.prices * violation
         value = np.vdot(slopes, violation) - np.vdot(self.rewards, products)
+        # A high pair's reward fades out as it reaches b, or b would not matter.
+        near = np.maximum(violation, -SOFTNESS)
+        pushes = self.shortfall_prices * near
+        value += 2 * np.vdot(pushes, violation) - np.vdot(pushes, near)
+        slopes += pushes
         by_shrinkage = 2 * pairs.gather(slopes * self.fixed_products, shrinkage)
         np.minimum(products, 0, out=products)
         lift = np.multiply(self.floor_prices, products, out=violation)

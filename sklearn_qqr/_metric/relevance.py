@@ -14,12 +14,13 @@ from .regression import Regression
 N_ROUNDS = 3
 QUICK_STEPS = 12
 QUICK_WIDTH = 24
-N_OUTPUT_AXES = 10
+# Outputs with less than this share of the leading variance are left out.
+FAINT_OUTPUT = 0.03
 MAX_PROBES = 2000
 # With this many labels, and this many for each coordinate, the weights have half their say.
 HALF_SAY_LABELS, HALF_SAY_PER_COORDINATE = 100, 3
-# With this many labels for each coordinate, mixtures of coordinates have half of theirs.
-HALF_MIXING_PER_COORDINATE = 100
+# With this many labels for each coordinate or in all, mixtures of coordinates have half of theirs.
+HALF_MIXING_PER_COORDINATE, HALF_MIXING_LABELS = 100, 5000
 LEAST_SAY = 0.1
 SATURATION = 0.15
 
@@ -33,7 +34,10 @@ def _slope_products(kernel: LandmarkKernel, points: Array, coefficients: Array) 
     weighted, landmarks = kernel.weigh(points), kernel.weighted_landmarks.astype(points.dtype)
     distances, values = distances_between(weighted, landmarks), kernel(points)
     outputs = values @ coefficients
-    axes = principal_axes(outputs, centred=True)[:, :N_OUTPUT_AXES].astype(points.dtype)
+    outputs -= outputs.mean(axis=0)
+    axes = principal_axes(outputs, centred=False).astype(points.dtype)
+    variances = np.square(outputs @ axes).sum(axis=0)
+    axes = axes[:, variances >= FAINT_OUTPUT * variances[0]]
     # The kernel has a cusp at each landmark, where it has no slope.
     rates = np.where(distances > 1e-2, values / distances, 0)
     total = np.zeros((points.shape[1],) * 2)
@@ -62,7 +66,7 @@ def learn_relevance(
     kernel, width = metric.kernel, points.shape[1]
     assert kernel is not None
     say = _say(n_labels, max(HALF_SAY_LABELS, HALF_SAY_PER_COORDINATE * width))
-    mixing = _say(n_labels, HALF_MIXING_PER_COORDINATE * width)
+    mixing = _say(n_labels, min(HALF_MIXING_PER_COORDINATE * width, HALF_MIXING_LABELS))
     for _ in range(round(N_ROUNDS * say + mixing) if width > 1 else 0):
         features = kernel(points)
         regression = Regression.of(replace(metric, kernel=kernel), points, QUICK_WIDTH, ridge)
