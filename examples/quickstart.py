@@ -30,7 +30,7 @@ for name, row in zip(models, np.transpose(scores), strict=True):
 
 # Unlike pairs belong below a, and like pairs above b.
 folds = KFold(3, shuffle=True, random_state=0)
-grid = [{"a": [0.1], "b": [0.2, 0.9]}, {"a": [0.8], "b": [0.9]}]
+grid = [{"a": [0.1], "b": [0.3, 0.9]}, {"a": [0.7], "b": [0.7]}]
 search = GridSearchCV(QQREmbedding(), grid, scoring=retrieval_score, cv=folds, refit=False)
 results = search.fit(X_train, y_train).cv_results_
 print("A search over a and b, over three folds:")

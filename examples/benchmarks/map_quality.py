@@ -10,7 +10,7 @@ from map_cases import adjacency, average_precision, lattice, real_graphs, shapes
 from measuring import in_fresh_process, timed
 from scipy.sparse.csgraph import shortest_path
 from sklearn.decomposition import KernelPCA
-from sklearn.manifold import TSNE, SpectralEmbedding, smacof
+from sklearn.manifold import TSNE, SpectralEmbedding
 
 from sklearn_qqr import PairLabels, QQREmbedding
 
@@ -31,11 +31,6 @@ def graph_distances(n_objects, pairs):
 def classical(n_objects, pairs, n_dimensions):
     kernel = -(graph_distances(n_objects, pairs) ** 2) / 2
     return KernelPCA(n_dimensions, kernel="precomputed", random_state=0).fit_transform(kernel)
-
-
-def non_metric(n_objects, pairs, n_dimensions):
-    start, distances = classical(n_objects, pairs, n_dimensions), graph_distances(n_objects, pairs)
-    return smacof(distances, metric=False, init=start, n_init=1, max_iter=50)[0]
 
 
 def spectral(n_objects, pairs, n_dimensions):
@@ -68,7 +63,6 @@ def tsne(n_objects, pairs, n_dimensions, reach=1):
 METHODS = {
     "QQR": [qqr],
     "classical": [classical],
-    "non-metric": [non_metric],
     "spectral": [spectral],
     "t-SNE": [partial(tsne, reach=reach) for reach in (1, 2)],
     "UMAP": [partial(umap, reach=reach) for reach in (1, 2, 4)],

@@ -29,7 +29,7 @@ from .pair_sets import pair_sets
 from .regression import Regression, ridge_for
 from .relevance import learn_relevance
 
-DEFAULT_A, DEFAULT_B = 0.15, 0.95
+DEFAULT_A, DEFAULT_B = 0.2, 0.8
 MAX_ITER = 500
 MIN_LANDMARKS, MAX_LANDMARKS, LABELS_PER_LANDMARK = 500, 1500, 10
 # The learned part has two columns for each class, or one for so many pairs, within limits.
@@ -130,8 +130,8 @@ class MetricFit:
     def _loss(self, metric: Metric, store: LabelStore, fixed: Array) -> Objective:
         if metric.narrowing is None:
             return IntervalLoss(pair_sets(store), fixed, self.program)
-        # Few dimensions cannot keep every low pair above 0, so the intervals act alone.
-        program = replace(self.program, rewards=0 * self.program.rewards, floor_price=0)
+        # Few dimensions have no room for a margin, so the intervals act alone.
+        program = replace(self.program, rewards=0 * self.program.rewards)
         loss = IntervalLoss(pair_sets(store), fixed[:, :0], program)
         offset = fixed @ metric.narrowing.astype(np.float32)
         return lambda outputs: loss(outputs + offset)

@@ -11,12 +11,11 @@ from .pair_sets import PairSet
 
 # The paper's linear objective, against a price of C = 1 for a squared violation.
 REWARD = 0.75
-# The reward alone would drive low pairs to -1, where only two classes fit.
-FLOOR_PRICE = 0.75
+# Unbounded, the reward would outweigh the intervals. So it stops at MARGIN times b for a high pair,
+# and as far from 1 as MARGIN times 1 - a for a low one. It fades out over SOFTNESS.
+MARGIN, SOFTNESS = 1.25, 0.1
 # Low pairs are summed, not averaged, up to this many for each high pair: few of them are close.
 MAX_CROWDING = 1000
-# The reward of a high pair fades over this distance below b.
-SOFTNESS = 0.05
 
 
 @dataclass(frozen=True)
@@ -26,14 +25,13 @@ class Program:
     thresholds: Array
     prices: Array
     rewards: Array
-    floor_price: float
 
     @classmethod
     def of(cls, store: LabelStore, thresholds: Array, C: float) -> "Program":
         counts = store.counts
         prices = np.full(len(counts), C)
-        prices[LOW] *= np.clip(counts[LOW] / max(counts[1:].sum(), 1), 1, MAX_CROWDING)
-        return cls(thresholds, prices, REWARD * store.scale.signs, FLOOR_PRICE * max(C, 1))
+        prices[LOW] *= np.clip(counts[LOW] / (counts[1:].sum() or np.inf), 1, MAX_CROWDING)
+        return cls(thresholds, prices, REWARD * store.scale.signs)
 
 
 class _Term:
@@ -44,42 +42,36 @@ class _Term:
             return np.append(values, 0).astype(weights.dtype).take(pairs.codes)
 
         self.pairs, self.fixed_products = pairs, pairs.products(fixed)
-        self.lower = by_level(np.append(-1, program.thresholds))
-        self.upper = by_level(np.append(program.thresholds, 2))
+        lower, upper = np.append(-1, program.thresholds), np.append(program.thresholds, 2)
+        self.lower, self.upper, signs = by_level(lower), by_level(upper), np.sign(program.rewards)
+        self.goals = by_level(np.where(signs > 0, MARGIN * lower, 1 - MARGIN * (1 - upper)))
+        self.least, self.most = (by_level(side * SOFTNESS * (signs == -side)) for side in (-1, 1))
         self.prices = weights * by_level(program.prices)
-        self.rewards = weights * by_level(np.minimum(program.rewards, 0))
-        self.shortfall_prices = weights * by_level(
-            np.maximum(program.rewards, 0) / (2 * SOFTNESS)
-        )
-        self.floor_prices = weights * (pairs.codes == LOW) * weights.dtype.type(program.floor_price)
+        self.stiffness = weights * by_level(np.abs(program.rewards) / (2 * SOFTNESS))
 
     def __call__(self, learned: Array, shrinkage: Array) -> tuple[float, Array, Array]:
         """Return the loss, and its slopes in the normalised learned parts and the 1 / lengths."""
         pairs = self.pairs
-        products = pairs.products(learned)
-        violation = pairs.outer(shrinkage)
-        violation *= self.fixed_products
-        violation += products
-        violation -= np.minimum(np.maximum(violation, self.lower), self.upper)
+        similarities = pairs.outer(shrinkage)
+        similarities *= self.fixed_products
+        similarities += pairs.products(learned)
+        violation = similarities - np.minimum(np.maximum(similarities, self.lower), self.upper)
         slopes = self.prices * violation
-        value = np.vdot(slopes, violation) - np.vdot(self.rewards, products)
-        # A high pair's reward fades out as it reaches b, or b would not matter.
-        near = np.maximum(violation, -SOFTNESS)
-        pushes = self.shortfall_prices * near
-        value += 2 * np.vdot(pushes, violation) - np.vdot(pushes, near)
+        value = np.vdot(slopes, violation)
+        # The reward that is still to be had, as a Huber function.
+        shortfall = np.subtract(similarities, self.goals, out=similarities)
+        near = np.minimum(
+            np.maximum(shortfall, self.least, out=violation), self.most, out=violation
+        )
+        pushes = self.stiffness * near
+        value += 2 * np.vdot(pushes, shortfall) - np.vdot(pushes, near)
         slopes += pushes
         by_shrinkage = 2 * pairs.gather(slopes * self.fixed_products, shrinkage)
-        np.minimum(products, 0, out=products)
-        lift = np.multiply(self.floor_prices, products, out=violation)
-        value += np.vdot(lift, products)
-        slopes += lift
-        slopes *= 2
-        slopes -= self.rewards
-        return float(value), pairs.gather(slopes, learned), by_shrinkage
+        return float(value), 2 * pairs.gather(slopes, learned), by_shrinkage
 
 
 class IntervalLoss:
-    """`sum(price * violation^2 - reward * similarity)`, where only the learned part is rewarded."""
+    """`sum(price * violation^2 - reward * similarity)`."""
 
     def __init__(self, pair_sets: list[PairSet], fixed: Array, program: Program) -> None:
         self.fixed_squares = np.square(fixed).sum(axis=1) + 1e-12

@@ -21,7 +21,7 @@ _FEATURE_CLASSES = {
 _OLD_MODULES: dict[str, dict[str, Any]] = {
     "_feasibility": {"InfeasibleError": InfeasibleError},
     "_features": {},
-    "_features.reduction": _FEATURE_CLASSES,
+    "_features.front": _FEATURE_CLASSES,
     "_features.kernels": _FEATURE_CLASSES,
     "_features.model": _FEATURE_CLASSES,
     "_labels.read": {"read_labels": read_labels},

@@ -36,7 +36,7 @@ def test_the_thresholds_hold_on_new_objects(drawn):
     assert said[same].mean() > 0.75
 
 
-@pytest.mark.parametrize("given", [{"a": 0.2, "b": 0.8}, {"C": 10}], ids=str)
+@pytest.mark.parametrize("given", [{"a": 0.3, "b": 0.7}, {"C": 10}], ids=str)
 def test_parameters_act_and_it_stays_a_map(drawn, given):
     qqr = QQREmbedding(2, **given).fit(X, Y)
     assert qqr.model_ == "feature map"

@@ -73,7 +73,7 @@ def test_coordinates(halves):
     assert (coordinates.max(axis=0) >= -coordinates.min(axis=0)).all()
     assert_allclose(qqr.transform(X_new) @ coordinates.T, qqr.pairwise(X_new, X), atol=1e-12)
     assert_allclose(qqr.pairwise(X_new).diagonal(), 3.0)
-    assert (qqr.a_, qqr.b_, qqr.R_) == pytest.approx((0.45, 2.85, 3.0))
+    assert (qqr.a_, qqr.b_, qqr.R_) == pytest.approx((0.6, 2.4, 3.0))
 
 
 @pytest.mark.parametrize("n_pairs", [30, 200])
@@ -176,7 +176,7 @@ def test_five_levels(wine):
 def test_predict_pairs(halves, kernel):
     X_new = halves[2]
     values, predicted = kernel.pairwise(X_new), kernel.predict_pairs(X_new)
-    assert_array_equal(predicted, np.select([values <= 0.3, values >= 1.9], [-1, 1], 0))
+    assert_array_equal(predicted, np.select([values <= 0.4, values >= 1.6], [-1, 1], 0))
     assert_array_equal(kernel.predict_pairs(X_new, pairs=[(0, 1), (0, 80)]), predicted[0, [1, 80]])
 
 
