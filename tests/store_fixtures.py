@@ -50,6 +50,7 @@ def cases():
         "anova": reading(analysis.anova(result), "mean_squares"),
         "test": reading(analysis.permutation_test(drug, n_permutations=3), "null_distribution"),
         "ranges": reading(analysis.value_ranges(result, [(0, 1)]), "lowest", "highest"),
+        "completion": reading(analysis.complete(drug), "values", "std", "probabilities", "names"),
     }
 
 
@@ -64,14 +65,16 @@ def cases_of_every_fit():
     few, ring = (X[:20], y[:20]), make_cylinder(1, 20)
     wide = np.tile(X[:8], 1001)
     against = np.where(np.eye(3, 20, 4) + np.eye(3, 20, 5), 1, -1)
+    # No vector meets all of `against` at full rank, and the compromise depends on the processor.
+    few_labels = np.where(against > 0, 1, np.where(np.arange(20) == 15, -1, np.nan))
     kernel = QQRKernel().fit(*few)
     try:
         quantify(load_drug_labels(), a=0.1, b=0.9)
     except InfeasibleError as error:
         infeasible = error
 
-    def from_labels(cls, *arguments, **options):
-        return estimator(cls(*arguments, input="pair_labels", **options).fit(ring), against)
+    def from_labels(cls, *arguments, new=against, **options):
+        return estimator(cls(*arguments, input="pair_labels", **options).fit(ring), new)
 
     return {
         "many labels": estimator(QQREmbedding(4).fit(X, y), X_new),
@@ -83,7 +86,7 @@ def cases_of_every_fit():
         "map of classes": estimator(QQREmbedding(2).fit(*few), X_new),
         "map of neighbours": estimator(QQREmbedding(2).fit(X[:20], ring), X_new),
         "placed on a map": from_labels(QQREmbedding, 2),
-        "placed exactly": from_labels(QQREmbedding, a=0.4, b=0.5),
+        "placed exactly": from_labels(QQREmbedding, a=0.4, b=0.5, new=few_labels),
         "placed at a rank": from_labels(QQRKernel, 4, C=1),
         "pairwise": (kernel.pairwise, [("__call__", (X_new,)), ("__call__", tuple(X_new[:2]))]),
         "unfitted": reading(QQREmbedding(3, a=0.1), "a", "n_components"),

@@ -14,7 +14,7 @@ from .store import LabelStore
 
 PAIRS_PER_FOLD = 2000
 # A small price on steepness keeps a few perfectly parted pairs from promising certainty.
-RIDGE = 0.1
+RIDGE = 1.0
 NO_EVIDENCE = (
     "This estimator was stored by a release that kept neither its labels nor a calibration. "
     "Fit it again to use this."

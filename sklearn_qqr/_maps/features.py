@@ -87,12 +87,18 @@ def _objects_to_lay_out(store: LabelStore, rng: np.random.Generator) -> Array:
 
 
 def _as_placed(fold: Fold, model: FeatureMap, points: Array) -> Fold:
-    """Place a fold's held-out objects among its others, as new objects would be."""
-    points, held_out = points[fold.objects], fold.held_out
-    if held_out.any() and not held_out.all():
-        among = replace(model, known=fold.vectors[~held_out], points=points[~held_out])
-        points[held_out] = among.place(fold.vectors[held_out])
-    return replace(fold, vectors=onto_sphere(points))
+    """Place the objects of a fold's pairs as new ones: among the others that the fold's fit saw.
+
+    The layout saw every label, so neither end of a tested pair may keep its own place.
+    """
+    points, seen = points[fold.objects], np.flatnonzero(~fold.held_out)
+    placed = points.copy()
+    ends = np.append(fold.pairs.first, fold.pairs.second)
+    for voters in (seen[::2], seen[1::2], seen) if len(seen) > 1 else ():
+        tested = np.setdiff1d(ends, voters)
+        among = replace(model, known=fold.vectors[voters], points=points[voters])
+        placed[tested] = among.place(fold.vectors[tested])
+    return replace(fold, vectors=onto_sphere(placed))
 
 
 def _thresholds(evidence: Evidence, n_levels: int) -> Array:

@@ -33,6 +33,8 @@ def arrange_pieces(points: Array, piece: Array, features: Array) -> Array:
     for _ in range(N_ROUNDS):
         distances = cdist(centres, centres) + 1e-12
         push = 0.3 * np.maximum(room / distances - 1, 0)
-        centres += push.sum(axis=1)[:, None] * centres - push @ centres
+        moves = push.sum(axis=1)[:, None] * centres - push @ centres
+        # A piece that overlaps many would otherwise be thrown past its neighbours.
+        centres += moves / np.maximum(np.count_nonzero(push, axis=1) / 2, 1)[:, None]
     centres *= max((room / (cdist(centres, centres) + 1e-12)).max(), 1)
     return points + centres[piece]

@@ -14,6 +14,7 @@ from .._typing import Array
 # A class is dealt out in runs of this many objects, so that each has mates in its block.
 RUN_LENGTH = 6
 MAX_PAIRS_PER_OBJECT = 5
+MAX_MATCHED = 300
 
 
 @dataclass(frozen=True)
@@ -80,10 +81,36 @@ class Fold:
     pairs: Pairs
     vectors: Array
 
+    def similarities(self, final: Array | None) -> Array:
+        """Return the pairs' values, as the `final` vectors would give them between new objects.
 
-def judged(folds: list[Fold]) -> tuple[Array, Pairs]:
+        A fold's fit is cut short, and a pair with one fitted object is further apart than a pair
+        of two new ones. Both shifts show among all pairs, so measuring them needs no labels.
+        """
+        pairs, vectors = self.pairs, self.vectors
+        values = pair_products(vectors, pairs.first, vectors, pairs.second)
+        new, seen = (np.flatnonzero(side)[:MAX_MATCHED] for side in (self.held_out, ~self.held_out))
+        if final is None or min(len(new), len(seen)) < 3:
+            return values
+        mixed = self.held_out[pairs.first] != self.held_out[pairs.second]
+        values[mixed] = _rescale(
+            values[mixed], vectors[new] @ vectors[seen].T, _among(vectors[new])
+        )
+        return _rescale(values, _among(vectors[seen]), _among(final[self.objects[seen]]))
+
+
+def _among(vectors: Array) -> Array:
+    return (vectors @ vectors.T)[np.triu_indices(len(vectors), 1)]
+
+
+def _rescale(values: Array, source: Array, target: Array) -> Array:
+    """Apply the line that gives `source` the mean and the spread of `target`."""
+    return target.mean() + (values - source.mean()) * (target.std() + 1e-6) / (source.std() + 1e-6)
+
+
+def judged(folds: list[Fold], final: Array | None = None) -> tuple[Array, Pairs]:
     """Return the similarities of the folds' pairs, and those pairs as rows of X."""
-    values = [pair_products(f.vectors, f.pairs.first, f.vectors, f.pairs.second) for f in folds]
+    values = [fold.similarities(final) for fold in folds]
     parts = [
         replace(f.pairs, first=f.objects[f.pairs.first], second=f.objects[f.pairs.second])
         for f in folds

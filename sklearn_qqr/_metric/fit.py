@@ -198,8 +198,8 @@ class MetricFit:
         prior = point @ axes[:n_learned].astype(np.float32)
         return replace(metric, narrowing=axes[n_learned:]), replace(regression, prior=prior)
 
-    def evidence(self, folds: list[Fold]) -> Evidence:
-        values, pairs = judged(folds)
+    def evidence(self, folds: list[Fold], final: Array | None = None) -> Evidence:
+        values, pairs = judged(folds, final)
         counts = self.labels.counts
         if not counts[:-1].any():
             # Must-links alone say nothing of how common they are.
@@ -232,6 +232,6 @@ def complaints_about(found: Minimum) -> list[str]:
 def fit_metric(X: Any, store: LabelStore, settings: Settings) -> Fit:
     fit = MetricFit(X, store, settings)
     metric, found, folds = fit.learn()
-    metric = replace(metric, held_out=fit.evidence(folds))
-    thresholds = fit.program.thresholds
-    return Fit(metric, metric.vectors(X), thresholds, found.n_iter, complaints_about(found))
+    vectors = metric.vectors(X)
+    metric = replace(metric, held_out=fit.evidence(folds, vectors))
+    return Fit(metric, vectors, fit.program.thresholds, found.n_iter, complaints_about(found))

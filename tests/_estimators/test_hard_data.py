@@ -105,15 +105,15 @@ def test_labels_that_say_little_keep_the_structure(kind, n_components):
 def test_classes_of_one_keep_neighbours_near(n_components):
     X, y = blobs(0, 180)
     qqr = QQREmbedding(n_components).fit(X[:90, :2], np.arange(90))
-    assert qqr.score(X[90:, :2], y[90:]) > 0.6
+    assert qqr.score(X[90:, :2], y[90:]) > 0.75
 
 
 @pytest.mark.parametrize("n_components", [None, 2])
 def test_one_class_makes_everything_alike(n_components):
-    X = blobs(0)[0]
-    qqr = QQREmbedding(n_components).fit(X, np.zeros(36))
+    X = blobs(0, 180)[0]
+    qqr = QQREmbedding(n_components).fit(X[:90], np.zeros(90))
     assert_valid_kernel(qqr, X)
-    assert np.median(qqr.pairwise(X)) > 0.8
+    assert np.median(qqr.pairwise(X[90:])) > 0.8
 
 
 @pytest.mark.parametrize("n_components", [None, 2])

@@ -19,12 +19,15 @@ def answers(y, pairs, **options):
     return PairLabels.from_edges(pairs, np.equal(*y[pairs.T]), n_objects=len(y), **options)
 
 
-@pytest.mark.parametrize("qqr", [QQREmbedding(), QQREmbedding(2), QQRKernel()], ids=str)
-def test_probabilities_are_calibrated_on_new_objects(qqr):
+# A map's probabilities are overconfident, as the manual's limits say.
+@pytest.mark.parametrize(
+    ("qqr", "limit"), [(QQREmbedding(), 0.06), (QQRKernel(), 0.06), (QQREmbedding(2), 0.09)]
+)
+def test_probabilities_are_calibrated_on_new_objects(qqr, limit):
     chances = qqr.fit(X, answers(Y, PAIRS)).predict_pairs_proba(X_NEW, pairs=EVERY)
     assert_allclose(chances.sum(axis=1), 1)
     high, same = chances[:, 1], np.equal(*Y_NEW[EVERY.T])
-    assert np.abs(np.bincount((10 * high).astype(int), high - same)).sum() / len(same) < 0.06
+    assert np.abs(np.bincount((10 * high).astype(int), high - same)).sum() / len(same) < limit
     assert np.mean((high - same) ** 2) < 0.97 * same.var()
 
 
