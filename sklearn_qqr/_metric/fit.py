@@ -18,6 +18,7 @@ from .._numerics.axes import principal_axes
 from .._numerics.lbfgs import Minimum, Objective
 from .._runtime.model import Fit, Settings
 from .._typing import Array
+from .attraction import Attraction
 from .batches import Batch, Fold, batches_of, count_classes, count_labels, judged
 from .coordinates import MAX_WIDTH
 from .geometry import Geometry, Retrieval
@@ -35,6 +36,7 @@ MIN_LANDMARKS, MAX_LANDMARKS, LABELS_PER_LANDMARK = 500, 1500, 10
 # The learned part has two columns for each class, or one for so many pairs, within limits.
 PAIRS_PER_COLUMN = 40
 MIN_WIDTH, MAX_LEARNED_WIDTH = 32, 192
+MIN_KNOWN, KNOWN_PER_CLASS = 500, 8
 BATCH_SIZE = 20_000
 STEPS_PER_BATCH = 8
 GEOMETRY_OBJECTS, GEOMETRY_PAIRS, GEOMETRY_CELLS = 3000, 6000, 20_000_000
@@ -198,6 +200,22 @@ class MetricFit:
         prior = point @ axes[:n_learned].astype(np.float32)
         return replace(metric, narrowing=axes[n_learned:]), replace(regression, prior=prior)
 
+    def attracted(self, metric: Metric, folds: list[Fold]) -> tuple[Metric, list[Fold]]:
+        """Add the attraction to the default kernel's metric, and alike to its folds."""
+        if metric.familiarity is None:
+            return metric, folds
+        size = int(np.clip(KNOWN_PER_CLASS * count_classes(self.store), MIN_KNOWN, MAX_LANDMARKS))
+        objects = self._padded(self.rng.permutation(self._sample(GEOMETRY_OBJECTS).objects), size)
+        n_learned = metric.coefficients.shape[1] if metric.narrowing is None else 0
+        attraction = Attraction(metric.vectors(self.X[objects]), n_learned)
+
+        def moved(fold: Fold) -> Fold:
+            seen = self.rng.permutation(np.flatnonzero(~fold.held_out))[:size]
+            own = replace(attraction, known=fold.vectors[seen] if len(seen) else fold.vectors)
+            return replace(fold, vectors=own(fold.vectors, np.ones(len(fold.vectors), np.float32)))
+
+        return replace(metric, attraction=attraction), [*map(moved, folds)]
+
     def evidence(self, folds: list[Fold], final: Array | None = None) -> Evidence:
         values, pairs = judged(folds, final)
         counts = self.labels.counts
@@ -232,6 +250,7 @@ def complaints_about(found: Minimum) -> list[str]:
 def fit_metric(X: Any, store: LabelStore, settings: Settings) -> Fit:
     fit = MetricFit(X, store, settings)
     metric, found, folds = fit.learn()
+    metric, folds = fit.attracted(metric, folds)
     vectors = metric.vectors(X)
     metric = replace(metric, held_out=fit.evidence(folds, vectors))
     return Fit(metric, vectors, fit.program.thresholds, found.n_iter, complaints_about(found))

@@ -13,6 +13,7 @@ from .._runtime.batches import row_batches
 from .._runtime.memory import require_memory
 from .._storage.format import stored_as
 from .._typing import Array
+from .attraction import Attraction
 from .coordinates import MAX_WIDTH
 from .geometry import Geometry
 from .kernels import GivenKernel
@@ -42,7 +43,8 @@ class Metric:
     u is the whitened row. The first part is learned, and the other two are fixed, so objects that
     the labels say nothing about keep their own geometry. Without `kernel` the features are u and a
     constant, and u keeps its length, so that all before `normalise` is affine. With `narrowing`
-    the fixed parts are projected and added to the learned one, not set beside it.
+    the fixed parts are projected and added to the learned one, not set beside it. `attraction`
+    then moves the vector toward like training objects.
     """
 
     given_kernel: GivenKernel | None
@@ -53,6 +55,7 @@ class Metric:
     familiarity: Familiarity | None = None
     coefficients: Array = field(default_factory=lambda: np.empty((0, 0)))
     narrowing: Array | None = None
+    attraction: Attraction | None = None
     held_out: Evidence | None = None
 
     def evidence(self) -> Evidence | None:
@@ -80,10 +83,13 @@ class Metric:
     def _outputs(self, points: Array) -> Array:
         whitened = self.geometry.whiten(points)
         learned, fixed = self.features(whitened) @ self.coefficients, self.fixed_part(whitened)
-        if self.familiarity is not None:
-            familiarity = self.familiarity(points)
-            learned *= familiarity[:, None]
-        return self.join(learned, fixed)
+        if self.familiarity is None:
+            return self.join(learned, fixed)
+        familiarity = self.familiarity(points)
+        outputs = self.join(familiarity[:, None] * learned, fixed)
+        if self.attraction is None:
+            return outputs
+        return self.attraction(unit_rows(outputs), familiarity)
 
     def join(self, learned: Array, fixed: Array) -> Array:
         if self.narrowing is None:

@@ -11,4 +11,5 @@ MAX_BATCH_MIB = 32
 
 def row_batches(n_rows: int, bytes_per_row: int) -> Iterator[slice]:
     mebibytes = min(get_config()["working_memory"], MAX_BATCH_MIB)
-    return gen_batches(n_rows, max(int(mebibytes * 2**20 // max(bytes_per_row, 1)), 1))
+    size = max(int(mebibytes * 2**20 // max(bytes_per_row, 1)), 1)
+    return gen_batches(n_rows, size) if n_rows else iter(())

@@ -137,7 +137,7 @@ def test_stopping_early_warns_and_keeps_a_valid_bound(planted, limit):
     assert result.upper_bound >= finished.objective
 
 
-@pytest.mark.parametrize(("solver", "max_iter"), [("interior", 5), ("scs", 30), ("clarabel", 5)])
+@pytest.mark.parametrize(("solver", "max_iter"), [("interior", 5), ("scs", 40), ("clarabel", 5)])
 def test_every_solver_is_measured(drug, solver, max_iter):
     with pytest.warns(ConvergenceWarning) as caught:
         result = quantify(drug, solver=solver, max_iter=max_iter)

@@ -1,0 +1,43 @@
+"""Moving an object toward the training objects that it most resembles.
+
+A smooth function leaves new objects between the groups. This is query expansion against the
+training set, so it does not depend on the batch. The learned part is first shortened, and so only
+an object that is sure of its group gets the full weight of the labels.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._numerics.vectors import unit_rows
+from .._storage.format import stored_as
+from .._typing import Array
+
+STRENGTH, SHARPNESS, SHRINKAGE = 0.6, 20.0, 0.6
+# The move falls with these powers of the best similarity and of the familiarity, so that objects
+# of new classes stay where they are.
+SIMILARITY_POWER, FAMILIARITY_POWER = 1.5, 8.0
+
+
+@stored_as("attraction")
+@dataclass(frozen=True, eq=False)
+class Attraction:
+    """`known` holds vectors of training objects, whose first `n_learned` columns are learned."""
+
+    known: Array
+    n_learned: int
+    strength: float = STRENGTH
+    sharpness: float = SHARPNESS
+    shrinkage: float = SHRINKAGE
+    powers: tuple[float, float] = (SIMILARITY_POWER, FAMILIARITY_POWER)
+
+    def __call__(self, vectors: Array, familiarity: Array) -> Array:
+        votes = vectors @ self.known.T
+        best = votes.max(axis=1)
+        votes -= best[:, None]
+        votes *= self.sharpness
+        np.exp(votes, out=votes)
+        sureness = np.maximum(best, 0) ** self.powers[0] * familiarity ** self.powers[1]
+        moves = votes @ self.known * (self.strength * sureness / votes.sum(axis=1))[:, None]
+        scale = np.where(np.arange(vectors.shape[1]) < self.n_learned, self.shrinkage, 1)
+        return unit_rows(unit_rows(vectors * scale) + moves)
