@@ -11,7 +11,7 @@ from .loss import IntervalLoss
 from .model import Metric
 from .regression import Regression
 
-N_ROUNDS = 3
+N_ROUNDS = 5
 QUICK_STEPS = 12
 QUICK_WIDTH = 24
 # Outputs with less than this share of the leading variance are left out.
@@ -22,7 +22,7 @@ HALF_SAY_LABELS, HALF_SAY_PER_COORDINATE = 100, 3
 # With this many labels for each coordinate or in all, mixtures of coordinates have half of theirs.
 HALF_MIXING_PER_COORDINATE, HALF_MIXING_LABELS = 100, 5000
 LEAST_SAY = 0.1
-SATURATION = 0.15
+SATURATION = 0.03
 
 
 def _say(n_labels: int, half: float) -> float:
