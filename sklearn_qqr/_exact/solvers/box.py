@@ -7,6 +7,24 @@ from ..problem import Problem
 
 # The step rarely moves further than this at once, so rows further from binding can wait.
 NEARBY = 0.01
+# Below this share of the entries, writing them one by one beats a pass over all.
+SPARSE_SHARE = 0.1
+
+
+class _MovingEnds:
+    """One side of the box, which is linear in the step."""
+
+    def __init__(self, ends: Array, at_zero: Array, at_one: Array) -> None:
+        moving = np.flatnonzero(at_zero != at_one)
+        self.places = moving if len(moving) < SPARSE_SHARE * ends.size else slice(None)
+        self.ends, self.at_zero = ends.reshape(-1), at_zero.ravel()[self.places]
+        self.rate = at_one.ravel()[self.places] - self.at_zero
+
+    def move(self, step: float) -> None:
+        if isinstance(self.places, slice):
+            np.add(np.multiply(self.rate, step, out=self.ends), self.at_zero, out=self.ends)
+        else:
+            self.ends[self.places] = self.at_zero + step * self.rate
 
 
 class BoxProjector:
@@ -17,10 +35,8 @@ class BoxProjector:
         self.learns = problem.thresholds.are_learned
         if not self.learns:
             return
-        self.at_zero = problem.box(0.0, dtype)
-        self.rates = [
-            end - at for end, at in zip(problem.box(1.0, dtype), self.at_zero, strict=True)
-        ]
+        at_zero, at_one = problem.box(0.0, dtype), problem.box(1.0, dtype)
+        self.ends = [*map(_MovingEnds, (self.lower, self.upper), at_zero, at_one)]
         rows = problem.inequalities(moving_only=True)
         self.places = rows.first * problem.n_objects + rows.second
         self.sign, self.slope, self.offset = (
@@ -51,11 +67,8 @@ class BoxProjector:
         if abs(step - self.step) > NEARBY:
             step = self._best_step(excess_at_zero, slice(None), penalty)
         self.step = step
-        for ends, at_zero, rate in zip(
-            (self.lower, self.upper), self.at_zero, self.rates, strict=True
-        ):
-            np.multiply(rate, self.step, out=ends)
-            ends += at_zero
+        for ends in self.ends:
+            ends.move(step)
 
     def _best_step(self, excess_at_zero: Array, rows: Array | slice, penalty: float) -> float:
         """Minimise a convex, piecewise quadratic function by Newton's method in a bracket."""

@@ -15,7 +15,8 @@ MAX_ITER = 30_000
 # A round has one decomposition. Rounds lengthen as the eigenvectors settle.
 WARM_UP, USUAL_ROUND, LONGEST_ROUND, ROUNDS_PER_RUN = 3, 10, 30, 12
 CHECK_EVERY = 10
-FIRST_JUMP = 30
+# Acceleration pays in a crawl, and only disturbs a run of fewer steps than this for each object.
+STEPS_BEFORE_JUMPS = 3
 # Single precision is faster, but cannot meet a tighter tolerance or end a long crawl.
 SINGLE_PRECISION_TOL = 2e-5
 SINGLE_PRECISION_ITER = 2500
@@ -48,7 +49,7 @@ def _solve_to_tolerance(problem: Problem, budget: Budget, start: Solution | None
     n_iter, next_check = 0, CHECK_EVERY
     while not budget.is_spent(n_iter, MAX_ITER):
         n_steps = min(_round_length(n_iter), (budget.max_iter or MAX_ITER) - n_iter)
-        if n_iter > FIRST_JUMP:
+        if n_iter > STEPS_BEFORE_JUMPS * problem.n_objects:
             anderson.begin_round(iterate.X)
         iterate.advance(n_steps)
         n_iter += n_steps
