@@ -1,5 +1,6 @@
 """The filled cells of a file. Each different cell is held once."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -14,7 +15,25 @@ from .._runtime.memory import require_memory
 from .._typing import Array
 
 # Some rows of a file: their cells end to end, and each row's length.
-Chunk = tuple[list[Any], Array]
+# An array of cells stands for the text of integers smaller than SMALL_INTEGER.
+Chunk = tuple[list[Any] | Array, Array]
+SMALL_INTEGER = 10**7
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
+
+
+class _IntegerCodes:
+    """Codes by indexing, which is several times faster than hashing."""
+
+    def __init__(self, numbering: dict[Any, int]) -> None:
+        self.numbering, self.codes = numbering, np.zeros(0, np.int32)
+
+    def __call__(self, integers: Array) -> Array:
+        largest = int(np.abs(integers).max())
+        if len(self.codes) <= 2 * largest:
+            self.codes = np.zeros(4 * largest + 1, np.int32)  # negatives index from the end
+        new = np.unique(integers[self.codes[integers] == 0])
+        self.codes[new] = [self.numbering[str(integer)] for integer in new.tolist()]
+        return self.codes[integers]
 
 
 @dataclass(frozen=True)
@@ -29,8 +48,12 @@ class Grid:
     def of(cls, chunks: Iterable[Chunk]) -> "Grid":
         numbering: dict[Any, int] = defaultdict(count(1).__next__, {None: 0, "": 0})
         parts = [sparse.csr_array((0, 1), dtype=np.int32)]
+        of_integer = _IntegerCodes(numbering)
         for cells, lengths in chunks:
-            codes = np.fromiter(map(numbering.__getitem__, cells), np.int32, len(cells))
+            if isinstance(cells, list):
+                codes = np.fromiter(map(numbering.__getitem__, cells), np.int32, len(cells))
+            else:
+                codes = of_integer(cells)
             starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
             columns = np.arange(len(codes), dtype=np.int32) - np.repeat(starts[:-1], lengths)
             shape = len(lengths), lengths.max(initial=1)
@@ -72,3 +95,17 @@ class Grid:
         task = f"A table of {len(self):,} rows and {len(columns):,} columns"
         require_memory(30 * n_cells, task, "Save it with a row for each labelled pair.")
         return self.cells[self.codes[:, columns].toarray()]
+
+    @cached_property
+    def _integers(self) -> Array:
+        """Each cell's value if it is the plain text of an integer, and else NaN."""
+        return np.array(
+            [int(c) if type(c) is str and _INTEGER.fullmatch(c) else np.nan for c in self.cells]
+        )
+
+    def integers(self, column: int) -> Array | None:
+        """Return a column as integers, or None if any cell is something else."""
+        if not _INTEGER.fullmatch(str(self.row(0).get(column))):
+            return None
+        numbers = self._integers[self.codes[:, [column]].toarray()[:, 0]]
+        return None if np.isnan(numbers).any() else numbers.astype(np.int64)

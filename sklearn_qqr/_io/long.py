@@ -210,6 +210,7 @@ def find_long(
         [_stripped(header.get(at)) for at in places] if header else None,
         rows[sampled(len(rows))].block(places),
         lambda at: rows.block([places[at]])[:, 0],
+        integers=lambda at: rows.integers(places[at]),
     )
 
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from .._labels.cells import Scale
 from .._labels.headers import count_known
-from .grid import Chunk, Grid
+from .._typing import Array
+from .grid import SMALL_INTEGER, Chunk, Grid
 
 SPACES = " "
 # On a tie the comma loses, since it may be a decimal mark.
@@ -91,6 +92,22 @@ def _without_comments(text: str, delimiter: str, width: int) -> tuple[str, list[
     return kept, None
 
 
+def _whole_numbers(part: str, delimiter: str) -> Array | None:
+    """Return the cells as a table of integers, if each is written just as Python writes it."""
+    if len(part) < CHUNK_CHARACTERS / 2 or not part.strip():
+        return None
+    if part.translate(dict.fromkeys(map(ord, "0123456789-\n" + delimiter))):
+        return None
+    try:
+        table = np.loadtxt(part.split("\n"), np.int64, delimiter=delimiter, comments=None, ndmin=2)
+    except (ValueError, TypeError):
+        return None
+    sizes = np.abs(table)
+    n_digits = table.size + sum(np.count_nonzero(sizes >= 10**power) for power in range(1, 7))
+    n_characters = n_digits + np.count_nonzero(table < 0) + table.size - 1
+    return table if n_characters == len(part) and sizes.max() < SMALL_INTEGER else None
+
+
 def _plain_chunks(text: str, delimiter: str) -> Iterator[Chunk]:
     """Without quotes, string methods split several times faster than `csv` does."""
     start = 0
@@ -99,6 +116,9 @@ def _plain_chunks(text: str, delimiter: str) -> Iterator[Chunk]:
         part, start = text[start:stop].removesuffix("\n"), stop
         if delimiter == SPACES and re.search(r"\t|  |\n | \n", f"\n{part}\n"):
             part = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", part))
+        if (table := _whole_numbers(part, delimiter)) is not None:
+            yield table.ravel(), np.full(len(table), table.shape[1])
+            continue
         counts = np.fromiter(map(str.count, part.split("\n"), repeat(delimiter)), int)
         yield part.replace("\n", delimiter).split(delimiter), counts + 1
 

@@ -22,12 +22,22 @@ N_SAMPLED_ROWS = 400
 
 @dataclass(frozen=True)
 class LongTable:
-    """`sample` holds rows from all over the table, and `column` returns one column whole."""
+    """`sample` holds rows from all over the table, and `column` returns one column whole.
+
+    `integers` is a faster way to a column of text that holds only integers, and else gives None.
+    """
 
     header: list[Any] | None
     sample: Array
     column: Callable[[int], Array]
     names: Sequence[Any] | None = None
+    integers: Callable[[int], Array | None] = lambda _: None
+
+    def read(self, *places: int, as_typed: bool = False) -> Array:
+        numbers = [] if as_typed else [n for n in map(self.integers, places) if n is not None]
+        return np.column_stack(
+            numbers if len(numbers) == len(places) else [*map(self.column, places)]
+        )
 
     @classmethod
     def of(cls, table: Any) -> "LongTable":
@@ -117,7 +127,7 @@ def read_table(
     else:
         roles = given_roles(columns, table.header, width)
     header = table.header or [None] * width
-    pairs = np.column_stack([table.column(roles.first), table.column(roles.second)])
+    pairs = table.read(roles.first, roles.second, as_typed=names is not None)
     titles = [header[roles.first], header[roles.second]]
     if names is None or str(next(iter(names), "")).startswith(tuple(f"{t} " for t in titles)):
         pairs = _kept_apart(pairs, titles, roles.value is None)
@@ -135,7 +145,7 @@ def read_table(
         weights = table.column(roles.weight)
     return read_edges(
         pairs,
-        True if roles.value is None else table.column(roles.value),
+        True if roles.value is None else table.read(roles.value),
         reading=reading,
         names=table.names if names is None else names,
         on_conflict=on_conflict,

@@ -266,3 +266,17 @@ def test_oversize_input_is_refused_before_it_is_parsed(read, monkeypatch, pack):
     monkeypatch.setenv("SKLEARN_QQR_MAX_GB", "0.01")
     with pytest.raises(ValueError, match="Reading labels.*limit"):
         read(pack(b"\xff" * 3_000_000))
+
+
+@pytest.mark.parametrize("odd_row", ["", "007,7,1", "5,6,", "+5,-0,1", "5,6,1,9", "\n", "5,x,-1"])
+def test_large_integer_tables_read_as_any_other(read, monkeypatch, odd_row):
+    rng = np.random.default_rng(0)
+    table = np.column_stack([rng.integers(300, size=(600, 2)), rng.choice([-1, 1], 600)])
+    rows = [",".join(map(str, row)) for row in table]
+    content = "\n".join(["a,b,label", *rows[:300], odd_row, *rows[300:]])
+    whole = read(content, on_conflict="first")
+    monkeypatch.setattr("sklearn_qqr._io.text.CHUNK_CHARACTERS", 400)
+    in_chunks = read(content, on_conflict="first")
+    assert in_chunks.names == whole.names
+    assert_array_equal(in_chunks.to_matrix(), whole.to_matrix())
+    assert (whole.names is None) == ("x" not in odd_row and "007" not in odd_row)
