@@ -3,8 +3,8 @@ Clustering with a budget of questions
 =====================================
 
 Each question asks whether two digits are the same. See that the questions which ``suggest_pairs``
-chooses raise k-means above the raw pixels sooner than random ones do. Bands show the range over
-three runs.
+chooses lift k-means above the raw pixels by the last round, and that random ones do not. Bands
+show the range over three runs.
 """
 
 import matplotlib.pyplot as plt

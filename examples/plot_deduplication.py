@@ -21,8 +21,8 @@ TOWNS = ["springfield", "riverside", "georgetown", "kingston", "newport", "richm
 
 def records(rng, n_companies):
     """Rows 2 k and 2 k + 1 are one company."""
-    names = np.repeat(rng.choice(LETTERS, (n_companies, 9)), 2, axis=0)
-    names[range(1, len(names), 2), rng.integers(9, size=n_companies)] = "e"
+    names = np.repeat(rng.choice(LETTERS, (n_companies, 6)), 2, axis=0)
+    names[range(1, len(names), 2), rng.integers(6, size=n_companies)] = "e"
     return [f"{''.join(name)} {rng.choice(FORMS)} {rng.choice(TOWNS)}" for name in names]
 
 

@@ -4,7 +4,7 @@ The drug study
 
 Pairs of antifungal drugs are synergistic (low), additive or antagonistic (high), after Cokol et
 al. (2011). These are the paper's Tables 2 and 3 and its Figure 3. See that the values on the right
-keep the colours of the labels on the left, and grade them.
+keep the hues of the labels on the left, and that many sit at a threshold, where two hues meet.
 """
 
 import matplotlib.pyplot as plt

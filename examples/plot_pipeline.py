@@ -3,7 +3,8 @@ A pipeline with k-NN
 ====================
 
 The wine table gets 30 columns of noise, which mislead plain distance. ``QQREmbedding`` learns to
-ignore them. See that its dots, one for each split, lie above those of the other pipelines.
+ignore them. See that it is far ahead of plain distance and ahead of NCA. Its lead over LDA is
+within the spread over splits.
 """
 
 import matplotlib.pyplot as plt

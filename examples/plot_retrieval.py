@@ -1,15 +1,16 @@
 """
-Adapting embeddings for retrieval
-=================================
+Adapting embeddings, and choosing a and b
+=========================================
 
 These made-up embeddings vary most in directions that say nothing of their class, as pretrained
-ones often do. See that from classes, QQR improves retrieval of known and of new classes, and that
-on new ones plain whitening does about as well. Bars show the range over three draws.
+ones often do. See that QQR beats whitening on known classes, and that on new ones whitening is
+as good. Bars show the range over three draws.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.covariance import LedoitWolf
+from sklearn.model_selection import GridSearchCV, GroupKFold, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, Normalizer
 
@@ -26,8 +27,8 @@ def embeddings(rng):
 
 
 def whitening(X, y):
-    within = LinearDiscriminantAnalysis("lsqr", "auto").fit(X, y).covariance_
-    root = np.linalg.cholesky(np.linalg.inv(within))
+    means = np.array([X[y == k].mean(axis=0) for k in range(y.max() + 1)])
+    root = np.linalg.cholesky(LedoitWolf().fit(X - means[y]).precision_)
     return make_pipeline(FunctionTransformer(lambda rows: (rows - X.mean(0)) @ root), Normalizer())
 
 
@@ -51,6 +52,26 @@ for place, (name, draws) in enumerate(zip(models, np.swapaxes(scores, 0, 1), str
     spread = mean - draws.min(axis=0), draws.max(axis=0) - mean
     ax.bar(np.arange(2) + (place - 1) / 4, mean, 0.23, yerr=spread, capsize=3, label=name)
 ax.set_xticks(range(2), tests)
-ax.set(ylabel="Held-out MAP@R", ylim=(0, 1))
+ax.set(ylabel="Held-out MAP@R", ylim=(0, 1.1))
 ax.legend(ncols=3, loc="upper center")
+
+# %%
+# Now search over a and b, holding out objects (left) or whole classes (right). See that known
+# classes want the thresholds far apart, and that new ones do not. Bars show the deviation over
+# folds.
+X, y = X[y < 40], y[y < 40]
+grid = {"a": [0.1, 0.5], "b": [0.5, 0.9]}
+splits = {
+    "Known classes": list(StratifiedKFold(3, shuffle=True, random_state=0).split(X, y)),
+    "New classes": list(GroupKFold(3).split(X, groups=y)),
+}
+figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+for ax, (title, folds) in zip(axes, splits.items(), strict=True):
+    search = GridSearchCV(QQREmbedding(), grid, scoring=retrieval_score, cv=folds, refit=False)
+    found = search.fit(X, y).cv_results_
+    means, deviations = (found[f"{key}_test_score"].reshape(2, 2) for key in ("mean", "std"))
+    for a, mean, deviation in zip(grid["a"], means, deviations, strict=True):
+        ax.errorbar(grid["b"], mean, deviation, fmt="o-", capsize=3, label=f"a = {a}")
+    ax.set(title=title, xlabel="b", xticks=grid["b"], ylabel="Held-out MAP@R", ylim=(0.4, 0.95))
+    ax.legend()
 plt.show()

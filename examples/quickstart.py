@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.datasets import load_digits
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.model_selection import GridSearchCV, KFold, train_test_split
+from sklearn.model_selection import GridSearchCV, StratifiedKFold, train_test_split
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from sklearn_qqr import PairLabels, QQREmbedding, quantify
@@ -28,12 +28,16 @@ print("How well new digits retrieve their own kind (MAP@R, 1 is best), over thre
 for name, row in zip(models, np.transpose(scores), strict=True):
     print(f"  {name:24} {row.mean():.3f} +- {row.std():.3f}")
 
-# Unlike pairs belong below a, and like pairs above b.
-folds = KFold(3, shuffle=True, random_state=0)
-grid = [{"a": [0.1], "b": [0.3, 0.9]}, {"a": [0.7], "b": [0.7]}]
+# Unlike pairs belong below a, and like pairs above b. This matters most with many classes.
+rng, classes = np.random.default_rng(0), np.arange(720) // 18
+wordings = 0.8 * rng.normal(size=(80, 64))[np.arange(720) // 9]
+noise = np.geomspace(5, 0.7, 64) * rng.normal(size=(720, 64))
+embeddings = rng.normal(size=(40, 64))[classes] + wordings + noise
+folds = StratifiedKFold(3, shuffle=True, random_state=0)
+grid = {"a": [0.1, 0.5], "b": [0.5, 0.9]}
 search = GridSearchCV(QQREmbedding(), grid, scoring=retrieval_score, cv=folds, refit=False)
-results = search.fit(X_train, y_train).cv_results_
-print("A search over a and b, over three folds:")
+results = search.fit(embeddings, classes).cv_results_
+print("A search over a and b on made-up embeddings of 40 classes, over three folds:")
 for row in zip(
     results["params"], results["mean_test_score"], results["std_test_score"], strict=True
 ):

@@ -17,6 +17,7 @@ SWITCHES = {
     "feature weights": {"fit.learn_relevance": lambda _, points, *__: np.ones(points.shape[1])},
     "the row's own direction": {"model.OWN_SQUARE": 0.0},
     "fading": {"landmarks.FADING": 0.0},
+    "attraction": {"attraction.Attraction.__call__": lambda _, vectors, __: vectors},
     "the linear reward": {"loss.REWARD": 0.0},
     "the choice of ridge": {"fit.RIDGE_FACTORS": (1.0,)},
 }

@@ -5,18 +5,19 @@ training set, so it does not depend on the batch. The learned part is first shor
 an object that is sure of its group gets the full weight of the labels.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._numerics.vectors import unit_rows
 from .._storage.format import stored_as
 from .._typing import Array
+from .batches import Fold
 
 STRENGTH, SHARPNESS, SHRINKAGE = 0.6, 20.0, 0.6
 # The move falls with these powers of the best similarity and of the familiarity, so that objects
 # of new classes stay where they are.
-SIMILARITY_POWER, FAMILIARITY_POWER = 1.5, 8.0
+SIMILARITY_POWER, FAMILIARITY_POWER = 1.5, 5.0
 
 
 @stored_as("attraction")
@@ -41,3 +42,9 @@ class Attraction:
         moves = votes @ self.known * (self.strength * sureness / votes.sum(axis=1))[:, None]
         scale = np.where(np.arange(vectors.shape[1]) < self.n_learned, self.shrinkage, 1)
         return unit_rows(unit_rows(vectors * scale) + moves)
+
+    def within(self, fold: Fold, rng: np.random.Generator) -> Fold:
+        """Move a fold's vectors toward as many of those that its own fit saw."""
+        seen = rng.permutation(fold.vectors[~fold.held_out])[: len(self.known)]
+        own = replace(self, known=seen if len(seen) else fold.vectors)
+        return replace(fold, vectors=own(fold.vectors, np.ones(len(fold.vectors), np.float32)))

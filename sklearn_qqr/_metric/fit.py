@@ -29,6 +29,7 @@ from .model import Metric, fixed_lengths, say_of_direction
 from .pair_sets import pair_sets
 from .regression import Regression, ridge_for
 from .relevance import learn_relevance
+from .transfer import DAMPING, damped, fails_to_transfer
 
 DEFAULT_A, DEFAULT_B = 0.2, 0.8
 MAX_ITER = 500
@@ -200,21 +201,20 @@ class MetricFit:
         prior = point @ axes[:n_learned].astype(np.float32)
         return replace(metric, narrowing=axes[n_learned:]), replace(regression, prior=prior)
 
-    def attracted(self, metric: Metric, folds: list[Fold]) -> tuple[Metric, list[Fold]]:
-        """Add the attraction to the default kernel's metric, and alike to its folds."""
+    def finished(self, metric: Metric, folds: list[Fold]) -> tuple[Metric, list[Fold]]:
+        """Finish the default kernel's metric, and its folds alike: damp it, or add attraction."""
         if metric.familiarity is None:
             return metric, folds
+        if fails_to_transfer(self.store, folds, metric.n_learned):
+            folds = [damped(fold, metric.n_learned) for fold in folds]
+            return replace(metric, coefficients=DAMPING * metric.coefficients), folds
+        if self.labels.counts[1:-1].any():
+            return metric, folds  # attraction would lift the moderate pairs above b
         size = int(np.clip(KNOWN_PER_CLASS * count_classes(self.store), MIN_KNOWN, MAX_LANDMARKS))
         objects = self._padded(self.rng.permutation(self._sample(GEOMETRY_OBJECTS).objects), size)
-        n_learned = metric.coefficients.shape[1] if metric.narrowing is None else 0
-        attraction = Attraction(metric.vectors(self.X[objects]), n_learned)
-
-        def moved(fold: Fold) -> Fold:
-            seen = self.rng.permutation(np.flatnonzero(~fold.held_out))[:size]
-            own = replace(attraction, known=fold.vectors[seen] if len(seen) else fold.vectors)
-            return replace(fold, vectors=own(fold.vectors, np.ones(len(fold.vectors), np.float32)))
-
-        return replace(metric, attraction=attraction), [*map(moved, folds)]
+        attraction = Attraction(metric.vectors(self.X[objects]), metric.n_learned)
+        folds = [attraction.within(fold, self.rng) for fold in folds]
+        return replace(metric, attraction=attraction), folds
 
     def evidence(self, folds: list[Fold], final: Array | None = None) -> Evidence:
         values, pairs = judged(folds, final)
@@ -250,7 +250,7 @@ def complaints_about(found: Minimum) -> list[str]:
 def fit_metric(X: Any, store: LabelStore, settings: Settings) -> Fit:
     fit = MetricFit(X, store, settings)
     metric, found, folds = fit.learn()
-    metric, folds = fit.attracted(metric, folds)
+    metric, folds = fit.finished(metric, folds)
     vectors = metric.vectors(X)
     metric = replace(metric, held_out=fit.evidence(folds, vectors))
     return Fit(metric, vectors, fit.program.thresholds, found.n_iter, complaints_about(found))

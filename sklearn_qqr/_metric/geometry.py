@@ -92,7 +92,9 @@ class Retrieval:
 def _scaling(X: Any, standardise: bool, unit_rows: bool) -> Coordinates:
     mean, spread = column_statistics(normalize(X) if unit_rows else X)
     varies = spread > 0
-    scale = varies / np.where(varies, spread if standardise else spread.max(), 1)
+    # A word that training never saw still tells new objects apart.
+    counts = varies | ((mean == 0) & (not standardise))
+    scale = counts / np.where(varies & standardise, spread, spread.max() or 1)
     return Coordinates(unit_rows, mean, scale / (np.linalg.norm(scale * spread) or 1))
 
 

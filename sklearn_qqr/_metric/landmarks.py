@@ -12,8 +12,8 @@ from .._typing import Array
 DECAY = 0.7
 # The learned part fades for an object further from the landmarks than this share of them are
 # from each other, by exp(-FADING) for each further step as large as that from their median.
-FAMILIAR_SHARE = 0.85
-FADING = 1.25
+FAMILIAR_SHARE = 0.9
+FADING = 2.0
 LEAST_SPREAD = 0.05
 
 

@@ -97,6 +97,11 @@ class Metric:
         return learned + fixed @ self.narrowing
 
     @property
+    def n_learned(self) -> int:
+        """The number of leading columns that hold the learned part alone."""
+        return int(self.coefficients.shape[1]) if self.narrowing is None else 0
+
+    @property
     def width(self) -> int:
         n_fixed = len(self.geometry.axes) + 1 if self.narrowing is None else 0
         return int(self.coefficients.shape[1] + n_fixed)

@@ -24,11 +24,15 @@ def answers(y, pairs, **options):
     ("qqr", "limit"), [(QQREmbedding(), 0.06), (QQRKernel(), 0.06), (QQREmbedding(2), 0.09)]
 )
 def test_probabilities_are_calibrated_on_new_objects(qqr, limit):
-    chances = qqr.fit(X, answers(Y, PAIRS)).predict_pairs_proba(X_NEW, pairs=EVERY)
-    assert_allclose(chances.sum(axis=1), 1)
-    high, same = chances[:, 1], np.equal(*Y_NEW[EVERY.T])
-    assert np.abs(np.bincount((10 * high).astype(int), high - same)).sum() / len(same) < limit
-    assert np.mean((high - same) ** 2) < 0.97 * same.var()
+    same, errors = np.equal(*Y_NEW[EVERY.T]), []
+    for seed in range(4):
+        pairs = np.random.default_rng(seed).permutation(EVERY)[:400]
+        chances = qqr.fit(X, answers(Y, pairs)).predict_pairs_proba(X_NEW, pairs=EVERY)
+        assert_allclose(chances.sum(axis=1), 1)
+        high = chances[:, 1]
+        errors.append(np.abs(np.bincount((10 * high).astype(int), high - same)).sum() / len(same))
+        assert np.mean((high - same) ** 2) < 0.97 * same.var()
+    assert np.mean(errors) < limit
 
 
 def test_a_prior_multiplies_the_odds():
@@ -62,14 +66,17 @@ def test_three_levels_without_features():
 def test_chosen_questions_are_new_varied_and_better_than_random_ones():
     rows, y = load_digits(n_class=6, return_X_y=True)
     X, X_new, y, y_new = rows[:600:2], rows[1:600:2], y[:600:2], y[1:600:2]
-    asked = PAIRS[:10]
-    for _ in range(5):
-        batch = QQREmbedding().fit(X, answers(y, asked)).suggest_pairs(X, 10)
-        assert len(np.unique(batch)) > 10
-        asked = np.vstack([asked, batch])
-    assert len({*map(frozenset, asked.tolist())}) == 60
-    chosen, drawn = (QQREmbedding().fit(X, answers(y, pairs)) for pairs in (asked, PAIRS[:60]))
-    assert chosen.score(X_new, y_new) > drawn.score(X_new, y_new) + 0.01
+    gains = []
+    for drawn in np.split(PAIRS[:180], 3):
+        asked = drawn[:10]
+        for _ in range(5):
+            batch = QQREmbedding().fit(X, answers(y, asked)).suggest_pairs(X, 10)
+            assert len(np.unique(batch)) > 10
+            asked = np.vstack([asked, batch])
+        assert len({*map(frozenset, asked.tolist())}) == 60
+        chosen, other = (QQREmbedding().fit(X, answers(y, pairs)) for pairs in (asked, drawn))
+        gains.append(chosen.score(X_new, y_new) - other.score(X_new, y_new))
+    assert np.mean(gains) > 0.01
 
 
 def test_questions_run_out_and_need_the_training_rows():

@@ -2,13 +2,15 @@
 
 import gc
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 from sklearn.datasets import load_digits
 from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.metrics import average_precision_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler, normalize
 
@@ -70,6 +72,37 @@ def test_unrelated_new_records_are_not_called_similar():
     entity, similar = np.arange(200) // 2, qqr.predict_pairs(X[200:], abstain=False) == 1
     assert similar[entity[:, None] != entity].mean() < 0.01
     assert similar.diagonal(1)[::2].mean() > 0.9
+
+
+def test_words_that_training_never_saw_still_count():
+    rng = np.random.default_rng(0)
+    names = np.repeat(np.eye(100), 2, axis=0)
+    X = np.hstack([names, np.eye(4)[rng.integers(4, size=200)] / 2])
+    qqr = QQREmbedding().fit(X[:100], must_link=np.arange(100).reshape(-1, 2))
+    assert retrieval_score(qqr, X[100:], np.arange(100) // 2) == 1
+
+
+def test_what_was_learned_of_single_records_does_no_harm_to_new_ones():
+    rng, record = np.random.default_rng(0), np.arange(400) // 2
+
+    def copies():
+        """A record's own numbers, and a category that has nothing to do with it."""
+        own = rng.normal(size=(200, 40))[record] + 0.7 * rng.normal(size=(400, 40))
+        return np.hstack([own, 3 * np.eye(6)[rng.integers(6, size=400)]])
+
+    qqr, new = QQREmbedding().fit(copies(), must_link=np.arange(400).reshape(-1, 2)), copies()
+    found, plain = (
+        average_precision_score(pdist(record[:, None]) == 0, -pdist(rows, "cosine"))
+        for rows in (qqr.transform(new), new)
+    )
+    assert found > plain
+
+
+def test_attraction_gathers_new_objects_of_known_classes(digits):
+    X, y, X_new, y_new = digits
+    qqr = QQREmbedding().fit(X, y)
+    without = FunctionTransformer(replace(qqr._model, attraction=None).vectors)
+    assert retrieval_score(qqr, X_new, y_new) > retrieval_score(without, X_new, y_new) + 0.005
 
 
 def test_the_thresholds_move_held_out_retrieval(digits):
