@@ -31,7 +31,7 @@ for name, row in zip(models, np.transpose(scores), strict=True):
 # Unlike pairs belong below a, and like pairs above b. This matters most with many classes.
 rng, classes = np.random.default_rng(0), np.arange(720) // 18
 wordings = 0.8 * rng.normal(size=(80, 64))[np.arange(720) // 9]
-noise = np.geomspace(5, 0.7, 64) * rng.normal(size=(720, 64))
+noise = np.geomspace(5, 1, 64) * rng.normal(size=(720, 64))
 embeddings = rng.normal(size=(40, 64))[classes] + wordings + noise
 folds = StratifiedKFold(3, shuffle=True, random_state=0)
 grid = {"a": [0.1, 0.5], "b": [0.5, 0.9]}

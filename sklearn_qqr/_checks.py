@@ -1,4 +1,7 @@
-"""Checks of scalar arguments."""
+"""Checks of scalar arguments.
+
+scikit-learn's `check_scalar` lets NaN and True through, and raises a TypeError for the wrong type.
+"""
 
 from collections.abc import Collection
 from numbers import Integral, Real

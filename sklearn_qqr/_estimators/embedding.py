@@ -18,11 +18,12 @@ class QQREmbedding(PairMethods):
     Parameters
     ----------
     n_components : int, optional
-        The number of coordinates. By default all of them, and then their inner products are
-        the similarities. 1, 2 or 3 draws a map, unless `a` or `b` is given.
+        The number of coordinates. By default all of them: with features, one for each feature
+        (at most 1,024) and up to 193 more. 1, 2 or 3 draws a map; with ``input="pair_labels"``,
+        only if neither `a` nor `b` is given.
     a, b : float, optional
         Low pairs belong below `a`, and high pairs above `b`. With features they default to
-        0.2 R and 0.8 R. From labels alone, and in a map, they are learned.
+        0.2 R and 0.8 R. From labels alone they are learned.
     R : float or "min", default=1.0
         An object's similarity to itself. "min" needs ``input="pair_labels"``.
     C : float, optional
@@ -30,20 +31,21 @@ class QQREmbedding(PairMethods):
         is squared, and None means 1. From labels alone None means hard labels, except in a map.
     kernel : str or callable, default="rbf"
         A kernel of ``sklearn.metrics.pairwise``, a function of two rows, or "precomputed".
+        "linear" learns a matrix, `components_`.
     gamma : float, optional
-        The kernel's coefficient. "rbf" with None adapts to the data: it scales, warps and
-        weights the features, and mixes all bandwidths. Any other kernel is used as given.
+        The kernel's coefficient. "rbf" with None adapts to the data: it scales, whitens and
+        weights the features, and mixes all bandwidths. Other kernels take the features as given.
     input : {"features", "pair_labels"}, default="features"
         What X holds. With "pair_labels", `transform` takes a matrix of the new objects' labels
         against the training objects.
     rank : int, "auto" or None, default="auto"
-        The rank of the similarity. "auto" is ``n_components + 1`` with features or in a map.
-        None, the paper's route, fits at full rank (33 with features) and keeps the top components.
+        The rank of the similarity. "auto" follows `n_components`, and a map has one more. None
+        fits at full rank and keeps the top components.
     solver : str, default="auto"
         For ``input="pair_labels"``. See :func:`quantify`.
     tol : float, default=1e-4
-        With features, the fit stops when a step lowers the loss by less. See :func:`quantify`
-        for labels alone.
+        With features, the fit stops when steps lower the loss by less than ten times this. See
+        :func:`quantify` for labels alone.
     max_iter : int, optional
         The most iterations. Each solver has its own default.
     unlabeled : object, optional
@@ -61,6 +63,13 @@ class QQREmbedding(PairMethods):
         The thresholds and the range in use.
     thresholds_ : ndarray of shape (n_levels - 1,)
         All the thresholds.
+    model_ : {"metric", "feature map", "exact", "factored", "map"}
+        The model that ran.
+    pair_prior_ : dict
+        The levels of :meth:`predict_pairs_proba`, and the shares that it assumes.
+    components_, intercept_ : ndarray
+        With ``kernel="linear"``, the coordinates are
+        ``sqrt(R) * normalize(X @ components_.T + intercept_)``.
     n_iter_ : int
         The iterations of the final fit.
     result_ : QQRResult

@@ -22,7 +22,7 @@ class Cuts:
         numbers = isinstance(low, Real) and isinstance(high, Real)
         if not (numbers and -np.inf < low <= high < np.inf):
             raise ValueError(
-                f"Give two finite cuts with low <= high; got low={low}, high={high}. If a lower "
+                f"Give two finite scores with low <= high; got low={low}, high={high}. If a lower "
                 "score means more alike, keep that order and pass lower_is_alike=True."
             )
         if not (isinstance(n_levels, Integral) and 3 <= n_levels <= MAX_LEVELS):
