@@ -114,9 +114,8 @@ class MetricFit:
         metric, points = replace(metric, kernel=few), self._whitened(metric, sample.objects)
         loss = IntervalLoss(pair_sets(sample.store), metric.fixed_part(points), self.program)
         n_labels = min(self.n_labels, count_labels(sample.store))
-        relevance = learn_relevance(
-            metric, points, loss, n_labels, ridge_for(n_labels, self.labels)
-        )
+        ridge = ridge_for(n_labels, self.labels)
+        relevance = learn_relevance(metric, points, loss, n_labels, self.n_labels, ridge)
         kernel = LandmarkKernel(whitened, relevance, DECAY)
         familiarity = Familiarity.fit(landmarks, say_of_direction(landmarks.shape[1]))
         return replace(metric, kernel=kernel, familiarity=familiarity)
@@ -184,6 +183,7 @@ class MetricFit:
                 budget.report(
                     found.n_iter + STEPS_PER_BATCH * (count - 1), f"loss {last.value:.5f}"
                 )
+            del features, loss  # or two batches would be in memory at once
             # Later batches start from better points, and count for more.
             found = replace(
                 found, point=found.point + (last.point - found.point) * (2 / (count + 1))

@@ -12,6 +12,8 @@ from .model import Metric
 from .regression import Regression
 
 N_ROUNDS = 5
+# Past this many labels the rounds are a small part of the fit, and each doubling buys more of them.
+MANY_LABELS, ROUNDS_PER_DOUBLING = 20_000, 2
 QUICK_STEPS = 12
 QUICK_WIDTH = 24
 # Outputs with less than this share of the leading variance are left out.
@@ -60,14 +62,18 @@ def _weights_from(use: Array, say: float, mixing: float) -> Array:
 
 
 def learn_relevance(
-    metric: Metric, points: Array, loss: IntervalLoss, n_labels: int, ridge: float
+    metric: Metric, points: Array, loss: IntervalLoss, n_labels: int, n_in_all: int, ridge: float
 ) -> Array:
-    """Fit, weight each coordinate by the fit's mean square slope along it, and repeat."""
+    """Fit, weight each coordinate by the fit's mean square slope along it, and repeat.
+
+    `loss` holds `n_labels` labels, a sample of `n_in_all`.
+    """
     kernel, width = metric.kernel, points.shape[1]
     assert kernel is not None
     say = _say(n_labels, max(HALF_SAY_LABELS, HALF_SAY_PER_COORDINATE * width))
     mixing = _say(n_labels, min(HALF_MIXING_PER_COORDINATE * width, HALF_MIXING_LABELS))
-    for _ in range(round(N_ROUNDS * say + mixing) if width > 1 else 0):
+    n_extra = ROUNDS_PER_DOUBLING * np.log2(max(n_in_all / MANY_LABELS, 1))
+    for _ in range(round(N_ROUNDS * say + mixing + n_extra) if width > 1 else 0):
         features = kernel(points)
         regression = Regression.of(replace(metric, kernel=kernel), points, QUICK_WIDTH, ridge)
         found = regression.solve(features, loss, QUICK_STEPS, 0)
