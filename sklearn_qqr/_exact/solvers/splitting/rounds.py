@@ -15,6 +15,7 @@ MAX_ITER = 30_000
 # A round has one decomposition. Rounds lengthen as the eigenvectors settle.
 WARM_UP, USUAL_ROUND, LONGEST_ROUND, ROUNDS_PER_RUN = 3, 10, 30, 12
 CHECK_EVERY = 10
+NEAR_MISS = 2.0
 # Acceleration pays in a crawl, and only disturbs a run of fewer steps than this for each object.
 STEPS_BEFORE_JUMPS = 3
 # Single precision is faster, but cannot meet a tighter tolerance or end a long crawl.
@@ -68,7 +69,10 @@ def _solve_to_tolerance(problem: Problem, budget: Budget, start: Solution | None
         # also agree with the Lagrangian, which is the better estimate of the optimum.
         agrees = replace(measures, bound=lagrangian).gap <= 0.7 * GAP_PER_TOL * budget.tol
         refuted = measures.bound < measures.objective and problem.is_refuted_by(multiplier)
-        if (shortfall <= 1 and agrees) or refuted:
+        # Rounding loosens the estimated bound, so in a long run a near miss is worth an exact look.
+        allowed = NEAR_MISS if n_steps == LONGEST_ROUND else 1
+        near = measures.hard_violation <= budget.tol and shortfall <= allowed
+        if (near and agrees) or refuted:
             solution = iterate.solution(n_iter)
             if _is_final(problem, solution, budget.tol):
                 return solution
