@@ -19,7 +19,7 @@ class QQREmbedding(PairMethods):
     ----------
     n_components : int, optional
         The number of coordinates. By default all of them: with features, one for each feature
-        (at most 1,024) and up to 193 more. 1, 2 or 3 draws a map; with ``input="pair_labels"``,
+        (at most 2,048) and up to 193 more. 1, 2 or 3 draws a map; with ``input="pair_labels"``,
         only if neither `a` nor `b` is given.
     a, b : float, optional
         Low pairs belong below `a`, and high pairs above `b`. With features they default to

@@ -12,8 +12,10 @@ from .._storage.format import stored_as
 from .._typing import Array
 
 # Wider input keeps its principal components, and the rest is hashed into the other columns.
-MAX_WIDTH = 1024
+MAX_WIDTH = 2048
 N_PRINCIPAL = 256
+# With one bucket a column, two rare words that collide would make unrelated texts neighbours.
+N_HASHES = 8
 # A cell is wild if it lies this many times the range of the column's other cells outside it.
 WILD = 5
 # A scaled value this large is far from everything already, and larger ones overflow.
@@ -73,8 +75,8 @@ def principal_subspace(X: Any, mean: Array, rng: np.random.Generator) -> Array:
 class Coordinates:
     """`(x - mean) * scale`, after an optional division by the row's length.
 
-    For wide input, `principal` holds the axes that are kept exactly, and `hashing` (sparse, one
-    sign in each row) folds what they leave into fewer columns, keeping inner products on average.
+    For wide input, `principal` holds the axes that are kept exactly, and `hashing` (sparse, a few
+    signs a row) folds what they leave into fewer columns, keeping inner products on average.
     """
 
     unit_rows: bool
@@ -102,12 +104,11 @@ class Coordinates:
             return self
         principal = principal_subspace(*self.scaled(sample), rng)
         n_hashed = MAX_WIDTH - N_PRINCIPAL
-        # Dealing the columns out in order of variance gives each bucket a like share.
-        buckets = np.argsort(np.argsort(-column_statistics(sample)[1] * self.scale)) % n_hashed
-        signs = rng.choice([-1.0, 1.0], n_features)
-        hashing = sparse.csr_array(
-            (signs, (np.arange(n_features), buckets)), (n_features, n_hashed)
-        )
+        shape = n_features, N_HASHES
+        buckets = rng.integers(n_hashed // N_HASHES, size=shape) * N_HASHES + np.arange(N_HASHES)
+        signs = rng.choice([-1.0, 1.0], shape) / np.sqrt(N_HASHES)
+        starts = N_HASHES * np.arange(n_features + 1)
+        hashing = sparse.csr_array((signs.ravel(), buckets.ravel(), starts), (n_features, n_hashed))
         return replace(self, principal=principal, hashing=hashing)
 
     @cached_property

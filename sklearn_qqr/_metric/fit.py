@@ -34,6 +34,7 @@ from .transfer import DAMPING, damped, fails_to_transfer
 DEFAULT_A, DEFAULT_B = 0.2, 0.8
 MAX_ITER = 500
 MIN_LANDMARKS, MAX_LANDMARKS, LABELS_PER_LANDMARK = 500, 1500, 10
+MAX_GIVEN_LANDMARKS = 1024
 # The learned part has two columns for each class, or one for so many pairs, within limits.
 PAIRS_PER_COLUMN = 40
 MIN_WIDTH, MAX_LEARNED_WIDTH = 32, 192
@@ -83,7 +84,7 @@ class MetricFit:
         given, rows = None, X[sample.objects]
         if not adaptive and settings.kernel != "linear":
             given = GivenKernel.fit(
-                X, sample.objects[: min(self._n_landmarks, MAX_WIDTH)], settings
+                X, sample.objects[: min(self._n_landmarks, MAX_GIVEN_LANDMARKS)], settings
             )
             rows = given(rows)
         pairs = sample_pairs(sample.store, GEOMETRY_PAIRS, GEOMETRY_PAIRS, self.rng)

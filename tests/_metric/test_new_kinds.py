@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.spatial.distance import cdist, pdist
+from scipy import sparse
+from scipy.spatial.distance import cdist, pdist, squareform
 from sklearn.datasets import load_digits
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.metrics import average_precision_score
@@ -80,6 +81,13 @@ def test_words_that_training_never_saw_still_count():
     X = np.hstack([names, np.eye(4)[rng.integers(4, size=200)] / 2])
     qqr = QQREmbedding().fit(X[:100], must_link=np.arange(100).reshape(-1, 2))
     assert retrieval_score(qqr, X[100:], np.arange(100) // 2) == 1
+
+
+def test_rare_words_of_a_large_vocabulary_do_not_collide():
+    X = sparse.eye(600, 50_000, format="csr")
+    qqr = QQREmbedding().fit(X[:100], np.arange(100) % 5)
+    similarities = squareform(qqr.pairwise(X[100:]), checks=False)
+    assert similarities.max() < (1 + np.median(similarities)) / 2
 
 
 def test_what_was_learned_of_single_records_does_no_harm_to_new_ones():
