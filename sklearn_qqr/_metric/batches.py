@@ -104,8 +104,16 @@ def _among(vectors: Array) -> Array:
 
 
 def _rescale(values: Array, source: Array, target: Array) -> Array:
-    """Apply the line that gives `source` the mean and the spread of `target`."""
-    return target.mean() + (values - source.mean()) * (target.std() + 1e-6) / (source.std() + 1e-6)
+    """Apply the line that gives `source` the mean and the spread of `target`.
+
+    The line says nothing of values far above the rest, such as duplicates. There 1 stays 1.
+    """
+    slope = (target.std() + 1e-6) / (source.std() + 1e-6)
+    rescaled = target.mean() + slope * (values - source.mean())
+    top, new_top = (side.mean() + 2 * side.std() for side in (source, target))
+    if max(top, new_top) < 1:
+        rescaled = np.where(values > top, np.interp(values, [top, 1], [new_top, 1]), rescaled)
+    return rescaled
 
 
 def judged(folds: list[Fold], final: Array | None = None) -> tuple[Array, Pairs]:

@@ -73,6 +73,9 @@ def test_unrelated_new_records_are_not_called_similar():
     entity, similar = np.arange(200) // 2, qqr.predict_pairs(X[200:], abstain=False) == 1
     assert similar[entity[:, None] != entity].mean() < 0.01
     assert similar.diagonal(1)[::2].mean() > 0.9
+    assert qqr._model.evidence().values.max() <= 1 + 1e-6
+    chances = qqr.predict_pairs_proba(X[200:], pairs=np.arange(200).reshape(-1, 2), prior=0.5)
+    assert np.median(chances[:, 1]) > 0.8
 
 
 def test_words_that_training_never_saw_still_count():
