@@ -94,8 +94,9 @@ def _as_placed(fold: Fold, model: FeatureMap, points: Array) -> Fold:
     points, seen = points[fold.objects], np.flatnonzero(~fold.held_out)
     placed = points.copy()
     ends = np.append(fold.pairs.first, fold.pairs.second)
-    for voters in (seen[::2], seen[1::2], seen) if len(seen) > 1 else ():
-        tested = np.setdiff1d(ends, voters)
+    new, even, odd = np.flatnonzero(fold.held_out), seen[::2], seen[1::2]
+    for objects, voters in ((new, seen), (even, odd), (odd, even)) if len(odd) else ():
+        tested = np.intersect1d(ends, objects)
         among = replace(model, known=fold.vectors[voters], points=points[voters])
         placed[tested] = among.place(fold.vectors[tested])
     return replace(fold, vectors=onto_sphere(placed))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._numerics.vectors import unit_rows
+from .._numerics.vectors import shrink_leading, unit_rows
 from .._storage.format import stored_as
 from .._typing import Array
 from .batches import Fold
@@ -40,8 +40,7 @@ class Attraction:
         np.exp(votes, out=votes)
         sureness = np.maximum(best, 0) ** self.powers[0] * familiarity ** self.powers[1]
         moves = votes @ self.known * (self.strength * sureness / votes.sum(axis=1))[:, None]
-        scale = np.where(np.arange(vectors.shape[1]) < self.n_learned, self.shrinkage, 1)
-        return unit_rows(unit_rows(vectors * scale) + moves)
+        return unit_rows(shrink_leading(vectors, self.n_learned, self.shrinkage) + moves)
 
     def within(self, fold: Fold, rng: np.random.Generator) -> Fold:
         """Move a fold's vectors toward as many of those that its own fit saw."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._labels.cells import LOW
 from .._labels.store import LabelStore
-from .._numerics.vectors import unit_rows
+from .._numerics.vectors import shrink_leading
 from .._typing import Array
 from .batches import Fold, judged
 
@@ -23,8 +23,7 @@ RANK_FLOOR = 0.002
 
 
 def damped(fold: Fold, n_learned: int) -> Fold:
-    scale = np.where(np.arange(fold.vectors.shape[1]) < n_learned, DAMPING, 1)
-    return replace(fold, vectors=unit_rows(fold.vectors * scale))
+    return replace(fold, vectors=shrink_leading(fold.vectors, n_learned, DAMPING))
 
 
 def _ranks(folds: list[Fold]) -> Array:

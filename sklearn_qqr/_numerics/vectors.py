@@ -35,3 +35,8 @@ def pair_products(left: Array, first: Array, right: Array, second: Array) -> Arr
         rows = left.take(first[batch], axis=0), right.take(second[batch], axis=0)
         np.einsum("ij,ij->i", *rows, out=products[batch])
     return products
+
+
+def shrink_leading(vectors: Array, n_columns: int, factor: float) -> Array:
+    """Return unit rows in which the first columns count `factor` times as much."""
+    return unit_rows(vectors * np.where(np.arange(vectors.shape[1]) < n_columns, factor, 1))
