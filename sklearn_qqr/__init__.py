@@ -2,6 +2,7 @@
 
 from . import analysis as analysis
 from . import metrics as metrics
+from . import model_selection as model_selection
 from ._estimators.embedding import QQREmbedding
 from ._estimators.kernel import QQRKernel
 from ._exact.feasibility import InfeasibleError
@@ -10,10 +11,12 @@ from ._labels.pair_labels import PairLabels
 from ._quantify import quantify
 from ._quantify.result import QQRResult
 from ._storage import version1 as _version1
+from ._storage import version2 as _version2
 
 _version1.register()
+_version2.register()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "InfeasibleError",

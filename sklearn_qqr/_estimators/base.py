@@ -13,12 +13,13 @@ from sklearn.exceptions import ConvergenceWarning, UndefinedMetricWarning
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._judging.concordance import concordance
 from .._labels.against import is_same_labelling, read_against
-from .._labels.concordance import concordance
 from .._labels.frames import is_frame
 from .._labels.pair_labels import store_of
 from .._labels.store import LabelStore
-from .._numerics.axes import principal_axes
+from .._numerics.axes import MAX_EXACT_WIDTH, principal_axes
+from .._numerics.rotation import Rotation
 from .._numerics.vectors import pair_products
 from .._quantify.choice import Output
 from .._runtime.batches import row_batches
@@ -32,6 +33,7 @@ from .cross_validation import refuse_unsplit_labels
 from .inputs import (
     check_object_weights,
     combine_labels,
+    doubt_measured_target,
     gather_labels,
     labels_from_matrix,
     labels_to_score,
@@ -150,6 +152,7 @@ class BaseQQR(
         for complaint in fit.complaints:
             warn(complaint, ConvergenceWarning)
         self._keep(name, *self._shape(fit), store)
+        self.embedding_ = self.embedding_.astype(self._output_dtype(X), copy=False)
         return self
 
     def _read(self, X: Any, *labels: Any) -> tuple[Any, LabelStore]:
@@ -165,6 +168,7 @@ class BaseQQR(
         sources = gather_labels(X, features.shape[0], *labels, unlabeled=self.unlabeled)
         store = combine_labels(sources, "fit")
         store.require_labels()
+        doubt_measured_target(labels[0])
         check_row_names(X, store)
         return features, store
 
@@ -184,8 +188,11 @@ class BaseQQR(
 
         vectors = fit.vectors
         sample = vectors[:: -(-len(vectors) // MAX_ORIENTING_ROWS)]
-        axes = principal_axes(sample, centred=True)[:, :n_coordinates]
-        self._axes = np.sqrt(self.R_) * np.pad(axes, ((0, 0), (0, n_coordinates - axes.shape[1])))
+        if self._has_features and n_coordinates == vectors.shape[1] > MAX_EXACT_WIDTH:
+            self._axes: Any = Rotation.onto_leading_axes(sample, np.sqrt(self.R_))
+        else:
+            axes = np.sqrt(self.R_) * principal_axes(sample, centred=True)[:, :n_coordinates]
+            self._axes = np.pad(axes, ((0, 0), (0, n_coordinates - axes.shape[1])))
         self.embedding_ = self._coordinates(vectors)
 
     def _coordinates(self, vectors: Array) -> Array:
@@ -328,8 +335,7 @@ class BaseQQR(
             )
         model: Any = self._model
         slopes, intercept = model.affine_form()
-        axes = self._axes / np.sqrt(self.R_)
-        return (slopes @ axes).T, intercept @ axes
+        return (slopes @ self._axes).T / np.sqrt(self.R_), intercept @ self._axes / np.sqrt(self.R_)
 
     @property
     def components_(self) -> Array:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._labels.cells import LOW, UNKNOWN
-from .._labels.concordance import scoring_pairs
+from .._judging.concordance import scoring_pairs
+from .._judging.folds import warn_of_cut_pairs
+from .._labels.cells import LOW, UNKNOWN, as_cells
 from .._labels.pair_labels import PairLabels, store_of
 from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
+from .._runtime.notices import warn
 from .._typing import Array
 from .rows import link_rows
 
@@ -40,6 +42,7 @@ def gather_labels(
                 f"covers {store.n_objects} objects. Give it one object for each row (n_objects= "
                 "or names= in PairLabels.from_edges)."
             )
+        warn_of_cut_pairs(store)
     names = next((store.names for store in stores.values() if store.names), None)
     if must_link is not None or cannot_link is not None:
         links = {"must_link": must_link, "cannot_link": cannot_link}
@@ -57,6 +60,21 @@ def combine_labels(stores: list[LabelStore], method: str) -> LabelStore:
             "Give classes or a PairLabels as y, which cross-validation also hands to score."
         )
     return reduce(LabelStore.combine, stores)
+
+
+def doubt_measured_target(y: Any) -> None:
+    """Warn of numbers that are mostly distinct, unless they plainly count the classes off."""
+    values = np.empty(0) if y is None or isinstance(y, PairLabels) else as_cells(y).ravel()
+    if values.dtype.kind not in "iuf":
+        return
+    values = values[~np.isnan(values)]
+    distinct = np.unique(values)
+    if 2 * len(distinct) > len(values) > 20 and np.ptp(distinct.astype(float)) >= len(distinct):
+        warn(
+            f"y has {len(distinct):,} different numbers in {len(values):,} rows, and each is read "
+            "as a class, in no order. If y is a measurement, bin it. If its numbers do name "
+            "classes, pass PairLabels.from_classes(y)."
+        )
 
 
 def labels_from_matrix(

@@ -6,13 +6,13 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_count
+from .._judging.doubts import doubtful_labels
+from .._judging.evidence import NO_EVIDENCE
+from .._judging.questions import choose_questions
 from .._labels.against import is_same_labelling
 from .._labels.cells import LOW, UNKNOWN
-from .._labels.evidence import NO_EVIDENCE
 from .._labels.names import name_of
 from .._labels.thresholds import Thresholds
-from .._metric.doubts import doubtful_labels
-from .._metric.questions import choose_questions
 from .._numerics.vectors import pair_products
 from .._quantify.result import Violation
 from .._runtime.memory import require_memory

@@ -3,7 +3,6 @@
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
 from sklearn.metrics.pairwise import kernel_metrics
 
 from .._checks import check_choice, check_count, check_positive, check_price, make_generator
@@ -110,6 +109,5 @@ def fit_model(
     if X is None:
         return model, fit_labels(store, _options(given, model, rank, progress))
     fit = fit_metric if model == "metric" else fit_feature_map
-    # Small single-precision products can raise the "invalid" flag on finite input, at random.
-    with threads_for(store.n_objects // 2), np.errstate(invalid="ignore"):
+    with threads_for(store.n_objects // 2):
         return model, fit(X, store, _settings(given, X, rank, progress))

@@ -17,6 +17,7 @@ from .edges import index_pairs, pair_cells, read_edges, read_rest
 from .export import check_form, level_names, long_frame, square_frame
 from .matrix import read_matrix
 from .names import Names, check_names, find_names
+from .origins import traced_subset
 from .repeats import store_pairs
 from .sampling import all_pairs
 from .scores import Cuts
@@ -304,7 +305,7 @@ class PairLabels(Versioned):
                 "An object is selected twice, and would be paired with itself. Sample without "
                 "replacement."
             )
-        return wrap(self._store.subset(indices))
+        return wrap(traced_subset(self._store, indices))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("A PairLabels is immutable. Build a new one.")

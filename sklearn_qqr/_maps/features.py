@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from .._judging.evidence import Evidence
+from .._judging.trials import Trial
 from .._labels.cells import LOW
-from .._labels.evidence import Evidence
 from .._labels.groups import linked_groups
 from .._labels.sampling import listed_pairs
 from .._labels.store import LabelStore
-from .._metric.batches import Batch, Fold
-from .._metric.fit import MetricFit, complaints_about
-from .._metric.model import Metric
+from .._metric.batches import Batch
+from .._metric.coordinates import Rows
+from .._metric.fit import MetricFit
+from .._metric.landmarks import reach_of, remoteness
+from .._metric.model import Metric, batches_of_rows
+from .._numerics.vectors import unit_rows
 from .._runtime.batches import row_batches
 from .._runtime.memory import require_memory
 from .._runtime.model import Fit, Settings
@@ -21,7 +25,7 @@ from .._typing import Array
 from .graph import neighbour_graph
 from .layout import MapFit
 from .pieces import arrange_pieces
-from .solve import onto_sphere, scale_for_sphere
+from .solve import PATCH_RADIUS, onto_sphere, scale_for_sphere
 
 # This many objects are laid out, besides those in listed similar pairs. The rest are placed.
 MAX_LAID_OUT = 3000
@@ -57,6 +61,7 @@ class FeatureMap:
     radius: float
     power: float = VOTE_POWER
     held_out: Evidence | None = None
+    reach: float = np.inf
 
     def evidence(self) -> Evidence | None:
         return self.held_out
@@ -70,10 +75,14 @@ class FeatureMap:
         return placed
 
     def vectors(self, X: Any) -> Array:
-        batches = self.metric.batches(X, X.shape[0])
-        return onto_sphere(
-            np.vstack([self.place(self.metric.vectors(X[rows])) for rows in batches])
-        )
+        batches = (self.metric.rows(X[batch]) for batch in batches_of_rows(X, X.shape[0]))
+        return onto_sphere(np.vstack([*map(self._place_rows, batches)]))
+
+    def _place_rows(self, rows: Rows) -> Array:
+        """An outlier has nearest neighbours too, so it is moved from them, out of the map."""
+        placed = self.place(self.metric.vectors_of(rows))
+        outward = 2 * PATCH_RADIUS * (1 - 1 / remoteness(rows.points, self.reach))
+        return placed + outward[:, None] * unit_rows(placed)
 
 
 def _objects_to_lay_out(store: LabelStore, rng: np.random.Generator) -> Array:
@@ -86,7 +95,7 @@ def _objects_to_lay_out(store: LabelStore, rng: np.random.Generator) -> Array:
     return np.unique(np.concatenate([links.first, links.second, order[:MAX_LAID_OUT]]))
 
 
-def _as_placed(fold: Fold, model: FeatureMap, points: Array) -> Fold:
+def _as_placed(fold: Trial, model: FeatureMap, points: Array) -> Trial:
     """Place the objects of a fold's pairs as new ones: among the others that the fold's fit saw.
 
     The layout saw every label, so neither end of a tested pair may keep its own place.
@@ -102,40 +111,32 @@ def _as_placed(fold: Fold, model: FeatureMap, points: Array) -> Fold:
     return replace(fold, vectors=onto_sphere(placed))
 
 
-def _thresholds(evidence: Evidence, n_levels: int) -> Array:
-    """Cut where held-out pairs of each level are about as many as the labels say."""
-    codes, order = evidence.pairs.codes, np.argsort(evidence.values)
-    if not len(codes):
-        return np.ones(n_levels - 1)
-    totals = np.bincount(codes, evidence.pairs.weights, n_levels)
-    weights = evidence.pairs.weights / totals[codes] * evidence.shares[codes]
-    below = np.cumsum(weights[order]) / weights.sum()
-    return np.interp(np.cumsum(evidence.shares)[:-1], below, evidence.values[order])
-
-
 def fit_feature_map(X: Any, store: LabelStore, settings: Settings) -> Fit:
     assert settings.rank is not None
     fit = MetricFit(X, store, replace(settings, rank=None))
-    metric, found, folds = fit.learn()
+    metric = fit.metric
 
     chosen = Batch.of(store, _objects_to_lay_out(store, settings.rng))
-    n_bytes = 30.0 * metric.width * len(chosen.objects)
+    n_bytes = 30.0 * fit.metric.outputs(fit.rows[:1])[0].shape[1] * len(chosen.objects)
     require_memory(n_bytes, f"A map of {len(chosen.objects):,} linked objects", "Fit a subset.")
-    known, features = metric.vectors(X[chosen.objects]), metric.coordinates(X[chosen.objects])
+    known, features = metric.vectors(X[chosen.objects]), metric.rows(X[chosen.objects]).points
     graph = neighbour_graph(known, features, chosen.store)
     layout = MapFit(graph, settings.budget, settings.rng, C=settings.C).layout(settings.rank - 1)
     points = arrange_pieces(layout.points, linked_groups(listed_pairs(graph), len(known)), features)
     points -= points.mean(axis=0)
     scale = scale_for_sphere(points)
-    model = FeatureMap(metric, known, scale * points, scale * VOTE_RADIUS, VOTE_POWER)
+    model = FeatureMap(metric, known, scale * points, scale * VOTE_RADIUS, reach=reach_of(features))
 
     vectors = model.vectors(X)
     placed = vectors[:, 1:] / vectors[:, :1]
-    evidence = fit.evidence([_as_placed(fold, model, placed) for fold in folds])
-    complaints = complaints_about(found)
+    evidence = fit.teaching.evidence(
+        [_as_placed(trial, model, placed) for trial in fit.trials(MAX_LAID_OUT)]
+    )
+    complaints = fit.complaints
     if not layout.converged:
         complaints.append(
             f"The map did not converge in {layout.n_iter} iterations. Raise max_iter."
         )
-    thresholds = _thresholds(evidence, store.scale.size)
+    cuts = evidence.cuts()
+    thresholds = np.ones(store.scale.size - 1) if cuts is None else cuts
     return Fit(replace(model, held_out=evidence), vectors, thresholds, layout.n_iter, complaints)

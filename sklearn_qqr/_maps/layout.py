@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._judging.concordance import concordance
 from .._labels.cells import LOW, UNKNOWN
-from .._labels.concordance import concordance
 from .._labels.sampling import Pairs, all_listed, listed_pairs, sample_pairs
 from .._labels.store import LabelStore
 from .._numerics.lbfgs import minimise

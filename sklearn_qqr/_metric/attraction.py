@@ -5,14 +5,13 @@ training set, so it does not depend on the batch. The learned part is first shor
 an object that is sure of its group gets the full weight of the labels.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._numerics.vectors import shrink_leading, unit_rows
 from .._storage.format import stored_as
 from .._typing import Array
-from .batches import Fold
 
 STRENGTH, SHARPNESS, SHRINKAGE = 0.6, 20.0, 0.6
 # The move falls with these powers of the best similarity and of the familiarity, so that objects
@@ -23,27 +22,24 @@ SIMILARITY_POWER, FAMILIARITY_POWER = 1.5, 5.0
 @stored_as("attraction")
 @dataclass(frozen=True, eq=False)
 class Attraction:
-    """`known` holds vectors of training objects, whose first `n_learned` columns are learned."""
+    """`known` holds vectors of training objects, or None for those of the metric's landmarks.
 
-    known: Array
+    The first `n_learned` columns of a vector are the kernel part's.
+    """
+
+    known: Array | None
     n_learned: int
     strength: float = STRENGTH
     sharpness: float = SHARPNESS
     shrinkage: float = SHRINKAGE
     powers: tuple[float, float] = (SIMILARITY_POWER, FAMILIARITY_POWER)
 
-    def __call__(self, vectors: Array, familiarity: Array) -> Array:
-        votes = vectors @ self.known.T
+    def __call__(self, vectors: Array, known: Array, familiarity: Array) -> Array:
+        votes = vectors @ known.T
         best = votes.max(axis=1)
         votes -= best[:, None]
         votes *= self.sharpness
         np.exp(votes, out=votes)
         sureness = np.maximum(best, 0) ** self.powers[0] * familiarity ** self.powers[1]
-        moves = votes @ self.known * (self.strength * sureness / votes.sum(axis=1))[:, None]
+        moves = votes @ known * (self.strength * sureness / votes.sum(axis=1))[:, None]
         return unit_rows(shrink_leading(vectors, self.n_learned, self.shrinkage) + moves)
-
-    def within(self, fold: Fold, rng: np.random.Generator) -> Fold:
-        """Move a fold's vectors toward as many of those that its own fit saw."""
-        seen = rng.permutation(fold.vectors[~fold.held_out])[: len(self.known)]
-        own = replace(self, known=seen if len(seen) else fold.vectors)
-        return replace(fold, vectors=own(fold.vectors, np.ones(len(fold.vectors), np.float32)))

@@ -6,15 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._labels.cells import UNKNOWN
-from .._labels.sampling import Pairs, listed_pairs
+from .._labels.sampling import listed_pairs
 from .._labels.store import LabelStore
-from .._numerics.vectors import pair_products
 from .._typing import Array
 
 # A class is dealt out in runs of this many objects, so that each has mates in its block.
 RUN_LENGTH = 6
 MAX_PAIRS_PER_OBJECT = 5
-MAX_MATCHED = 300
 
 
 @dataclass(frozen=True)
@@ -70,57 +68,3 @@ def batches_of(store: LabelStore, size: int, rng: np.random.Generator) -> Iterat
         present = np.zeros(store.n_objects, bool)
         present[objects] = True
         implied, waiting = implied[n_implied:], waiting[~present[waiting].all(axis=1)]
-
-
-@dataclass(frozen=True)
-class Fold:
-    """The vectors of some objects, from a fit that saw neither the `held_out` ones nor `pairs`."""
-
-    objects: Array
-    held_out: Array
-    pairs: Pairs
-    vectors: Array
-
-    def similarities(self, final: Array | None) -> Array:
-        """Return the pairs' values, as the `final` vectors would give them between new objects.
-
-        A fold's fit is cut short, and a pair with one fitted object is further apart than a pair
-        of two new ones. Both shifts show among all pairs, so measuring them needs no labels.
-        """
-        pairs, vectors = self.pairs, self.vectors
-        values = pair_products(vectors, pairs.first, vectors, pairs.second)
-        new, seen = (np.flatnonzero(side)[:MAX_MATCHED] for side in (self.held_out, ~self.held_out))
-        if final is None or min(len(new), len(seen)) < 3:
-            return values
-        mixed = self.held_out[pairs.first] != self.held_out[pairs.second]
-        values[mixed] = _rescale(
-            values[mixed], vectors[new] @ vectors[seen].T, _among(vectors[new])
-        )
-        return _rescale(values, _among(vectors[seen]), _among(final[self.objects[seen]]))
-
-
-def _among(vectors: Array) -> Array:
-    return (vectors @ vectors.T)[np.triu_indices(len(vectors), 1)]
-
-
-def _rescale(values: Array, source: Array, target: Array) -> Array:
-    """Apply the line that gives `source` the mean and the spread of `target`.
-
-    The line says nothing of values far above the rest, such as duplicates. There 1 stays 1.
-    """
-    slope = (target.std() + 1e-6) / (source.std() + 1e-6)
-    rescaled = target.mean() + slope * (values - source.mean())
-    top, new_top = (side.mean() + 2 * side.std() for side in (source, target))
-    if max(top, new_top) < 1:
-        rescaled = np.where(values > top, np.interp(values, [top, 1], [new_top, 1]), rescaled)
-    return rescaled
-
-
-def judged(folds: list[Fold], final: Array | None = None) -> tuple[Array, Pairs]:
-    """Return the similarities of the folds' pairs, and those pairs as rows of X."""
-    values = [fold.similarities(final) for fold in folds]
-    parts = [
-        replace(f.pairs, first=f.objects[f.pairs.first], second=f.objects[f.pairs.second])
-        for f in folds
-    ]
-    return np.concatenate(values).astype(float), Pairs.join(parts)

@@ -8,12 +8,16 @@ import numpy as np
 from scipy import sparse
 from sklearn.preprocessing import StandardScaler, normalize
 
+from .._numerics.axes import principal_subspace
 from .._storage.format import stored_as
-from .._typing import Array
+from .._typing import Array, Precision
+from .warp import Warp
 
 # Wider input keeps its principal components, and the rest is hashed into the other columns.
 MAX_WIDTH = 2048
 N_PRINCIPAL = 256
+# Wide input with fewer cells filled than this stays sparse, beside so many principal components.
+SPARSE_SHARE, N_SPARSE_PRINCIPAL = 0.1, 128
 # With one bucket a column, two rare words that collide would make unrelated texts neighbours.
 N_HASHES = 8
 # A cell is wild if it lies this many times the range of the column's other cells outside it.
@@ -51,32 +55,45 @@ def column_statistics(X: Any) -> tuple[Array, Array]:
     return scaler.mean_, np.where(spread > 1e-13 * np.abs(scaler.mean_), spread, 0)
 
 
-def principal_subspace(X: Any, mean: Array, rng: np.random.Generator) -> Array:
-    """Return up to N_PRINCIPAL orthonormal columns, by subspace iteration on `X - mean`."""
+def filled_share(X: Any) -> float:
+    return float(np.count_nonzero(X.data if sparse.issparse(X) else X) / np.prod(X.shape))
 
-    def back(rows: Array) -> Array:
-        return X.T @ rows - np.outer(mean, rows.sum(axis=0))
 
-    def orthonormal(columns: Array) -> Array:
-        values, vectors = np.linalg.eigh(columns.T @ columns)
-        kept = np.flatnonzero(values > 1e-11 * values[-1])[::-1]
-        return columns @ (vectors[:, kept] / np.sqrt(values[kept]))
+def is_sparse_by_nature(X: Any) -> bool:
+    """The content decides, so that a matrix gives one fit whether it is stored dense or sparse."""
+    return bool(X.shape[1] > N_PRINCIPAL and filled_share(X) < SPARSE_SHARE)
 
-    n_rows = X.shape[0]
-    rows = np.eye(n_rows) if n_rows <= N_PRINCIPAL else rng.normal(size=(n_rows, N_PRINCIPAL))
-    for _ in range(2 if n_rows > N_PRINCIPAL else 0):
-        columns = back(rows)
-        rows = orthonormal(X @ columns - mean @ columns) if columns.any() else rows
-    return orthonormal(back(rows))
+
+@stored_as("rows")
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Dense, centred `points` and, for sparse input, the scaled `columns` themselves."""
+
+    points: Array
+    columns: Any = None
+
+    def __getitem__(self, key: Array | slice) -> "Rows":
+        return Rows(self.points[key], None if self.columns is None else self.columns[key])
+
+    def astype(self, dtype: Precision) -> "Rows":
+        columns = None if self.columns is None else self.columns.astype(dtype)
+        return Rows(self.points.astype(dtype, copy=False), columns)
+
+    @classmethod
+    def join(cls, parts: list["Rows"]) -> "Rows":
+        columns = [part.columns for part in parts]
+        points = np.vstack([part.points for part in parts])
+        return cls(points, None if columns[0] is None else sparse.vstack(columns, format="csr"))
 
 
 @stored_as("coordinates")
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """`(x - mean) * scale`, after an optional division by the row's length.
+    """`(x - mean) * scale`, after an optional division by the row's length, then any `warp`.
 
     For wide input, `principal` holds the axes that are kept exactly, and `hashing` (sparse, a few
     signs a row) folds what they leave into fewer columns, keeping inner products on average.
+    Input that `stays_sparse` is folded only on its way out of the metric.
     """
 
     unit_rows: bool
@@ -85,30 +102,38 @@ class Coordinates:
     principal: Array | None = None
     hashing: Any = None
     far: float = FAR
+    stays_sparse: bool = False
+    warp: Warp | None = None
 
     def scaled(self, X: Any) -> tuple[Any, Array]:
         """Return rows, and an offset to subtract from them that would make sparse rows dense."""
-        X = X.astype(float)
+        X = sparse.csr_array(X, dtype=float) if self.stays_sparse else X.astype(float)
         X = normalize(X) if self.unit_rows else X
-        if sparse.issparse(X) and X.shape[1] > MAX_WIDTH:
+        if self.stays_sparse or (sparse.issparse(X) and X.shape[1] > MAX_WIDTH):
             rows = sparse.csr_array(X @ sparse.diags_array(self.scale))
             rows.data = np.clip(rows.data, -self.far, self.far)
             return rows, self.mean * self.scale
         with np.errstate(over="ignore"):
             rows = np.clip((dense(X) - self.mean) * self.scale, -self.far, self.far)
-        return rows, np.zeros_like(self.mean)
+        return rows if self.warp is None else self.warp(rows), np.zeros_like(self.mean)
 
     def narrowed(self, sample: Any, rng: np.random.Generator) -> "Coordinates":
-        n_features = len(self.mean)
-        if n_features <= MAX_WIDTH:
+        n_features, n_axes = (
+            len(self.mean),
+            N_SPARSE_PRINCIPAL if self.stays_sparse else N_PRINCIPAL,
+        )
+        if n_features <= MAX_WIDTH and not self.stays_sparse:
             return self
-        principal = principal_subspace(*self.scaled(sample), rng)
+        principal = principal_subspace(*self.scaled(sample), n_axes, rng).astype(np.float32)
+        if n_features <= MAX_WIDTH - self.stays_sparse * n_axes:
+            return replace(self, principal=principal)
         n_hashed = MAX_WIDTH - N_PRINCIPAL
         shape = n_features, N_HASHES
         buckets = rng.integers(n_hashed // N_HASHES, size=shape) * N_HASHES + np.arange(N_HASHES)
-        signs = rng.choice([-1.0, 1.0], shape) / np.sqrt(N_HASHES)
-        starts = N_HASHES * np.arange(n_features + 1)
-        hashing = sparse.csr_array((signs.ravel(), buckets.ravel(), starts), (n_features, n_hashed))
+        signs = (rng.choice([-1.0, 1.0], shape) / np.sqrt(N_HASHES)).astype(np.float32)
+        places = buckets.ravel(), N_HASHES * np.arange(n_features + 1)
+        arrays = signs.ravel(), *(array.astype(np.int32) for array in places)
+        hashing = sparse.csr_array(arrays, (n_features, n_hashed))
         return replace(self, principal=principal, hashing=hashing)
 
     @cached_property
@@ -116,11 +141,18 @@ class Coordinates:
         return self.hashing.T @ self.principal
 
     def fold(self, rows: Any, offset: Array) -> Array:
-        if self.principal is None:
-            return dense(rows) - offset
+        if self.hashing is None:
+            return (rows.toarray() if sparse.issparse(rows) else rows) - offset
         components = rows @ self.principal - offset @ self.principal
-        hashed = dense(rows @ self.hashing) - offset @ self.hashing
-        return np.hstack([components, hashed - components @ self._hashed_axes.T])
+        hashed = rows @ self.hashing
+        hashed = (hashed.toarray() if sparse.issparse(hashed) else hashed) - offset @ self.hashing
+        hashed -= components @ self._hashed_axes.T
+        return np.hstack([components, hashed])
 
-    def __call__(self, X: Any) -> Array:
-        return self.fold(*self.scaled(X))
+    def of_scaled(self, rows: Any, offset: Array) -> Rows:
+        if self.stays_sparse:
+            return Rows(rows @ self.principal - offset @ self.principal, rows)
+        return Rows(self.fold(rows, offset))
+
+    def __call__(self, X: Any) -> Rows:
+        return self.of_scaled(*self.scaled(X))

@@ -37,6 +37,14 @@ def nystroem_basis(among_landmarks: Array) -> Array:
     return vectors[:, kept] / np.sqrt(size * values[kept])
 
 
+def _with_short_indices(X: Any) -> Any:
+    """Some of scikit-learn's kernels take 32-bit indices only. A batch of rows always fits them."""
+    X = sparse.csr_matrix(X)
+    return sparse.csr_matrix(
+        (X.data, X.indices.astype(np.int32), X.indptr.astype(np.int32)), X.shape
+    )
+
+
 @stored_as("given kernel")
 @dataclass(frozen=True, eq=False)
 class GivenKernel:
@@ -60,6 +68,8 @@ class GivenKernel:
         if callable(self.kernel) or "chi2" in self.kernel or not sparse.issparse(landmarks):
             # These take dense and writable arrays only.
             X, landmarks = dense(X), dense(landmarks).copy()
+        else:
+            X, landmarks = _with_short_indices(X), _with_short_indices(landmarks)
         gamma = {} if self.gamma is None or callable(self.kernel) else {"gamma": self.gamma}
         values = pairwise_kernels(X, landmarks, metric=self.kernel, filter_params=True, **gamma)
         if not np.isfinite(values).all():

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._storage.format import stored_as
 from .._typing import Array
+from .coordinates import Rows
 
 # The kernel is exp(-DECAY * distance), a mixture of Gaussian kernels of all widths.
 DECAY = 0.7
@@ -15,6 +16,8 @@ DECAY = 0.7
 FAMILIAR_SHARE = 0.9
 FADING = 2.0
 LEAST_SPREAD = 0.05
+# Past this many times the data's extent an object is an outlier, and like no other by default.
+REACH = 2.0
 
 
 def distances_between(points: Array, landmarks: Array) -> Array:
@@ -27,7 +30,15 @@ def distances_between(points: Array, landmarks: Array) -> Array:
     return np.sqrt(np.maximum(squares, 1e-6, out=squares), out=squares)
 
 
-@stored_as("landmark kernel")
+def reach_of(points: Array) -> float:
+    return REACH * max(float(np.quantile(np.linalg.norm(points, axis=1), 0.99, method="lower")), 1)
+
+
+def remoteness(points: Array, reach: float) -> Array:
+    """Return 1 within reach of the data, and beyond it the square of the times exceeded."""
+    return np.maximum(np.square(points).sum(axis=1) / reach**2, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class LandmarkKernel:
     """`relevance` weights the coordinates: a vector, or a symmetric matrix."""
@@ -50,31 +61,40 @@ class LandmarkKernel:
         return np.exp(values, out=values)
 
 
-@stored_as("familiarity")
+@stored_as("landmarks")
 @dataclass(frozen=True, eq=False)
-class Familiarity:
-    """1 near the training objects, and falling toward 0 away from them.
+class Landmarks:
+    """Training rows, the weights of their coordinates in the kernel, and how far they reach.
 
-    It measures before whitening, which draws the training objects closer than new ones can be.
+    Distances here are taken before whitening, which draws the training objects closer than new
+    ones can be.
     """
 
-    landmarks: Array
-    radius: float
-    power: float
+    rows: Rows
+    relevance: Array
+    decay: float = DECAY
+    radius: float = 1.0
+    power: float = 0.0
+    reach: float = np.inf
 
     @classmethod
-    def fit(cls, landmarks: Array, say: float) -> "Familiarity":
+    def fit(cls, rows: Rows, relevance: Array, say: float) -> "Landmarks":
         """`say` is the worth of what an object falls back on, its own direction."""
-        distances = distances_between(landmarks, landmarks)
+        points = rows.points.astype(float)
+        distances = distances_between(points, points)
         nearest = np.where(distances > 2e-3, distances, np.inf).min(axis=1)
         if not np.isfinite(nearest).all():
-            return cls(landmarks, 1.0, 1.0)
+            return cls(rows, relevance, power=1.0)
         median, radius = np.quantile(nearest, [0.5, FAMILIAR_SHARE])
         power = say * FADING / max(np.log(radius / median), LEAST_SPREAD)
-        return cls(landmarks, float(radius), float(power))
+        return cls(rows, relevance, DECAY, float(radius), float(power), reach_of(points))
 
-    def __call__(self, points: Array) -> Array:
-        nearness = points @ self.landmarks.T
-        nearness -= np.square(self.landmarks).sum(axis=1) / 2
+    def familiarity(self, points: Array) -> Array:
+        """Return 1 near the training objects, falling toward 0 away from them."""
+        if not self.power:
+            return np.ones(len(points), points.dtype)
+        landmarks = self.rows.points.astype(points.dtype)
+        nearness = points @ landmarks.T
+        nearness -= np.square(landmarks).sum(axis=1) / 2
         squares = np.square(points).sum(axis=1) - 2 * nearness.max(axis=1)
         return np.maximum(squares / self.radius**2, 1) ** (-self.power / 2)

@@ -1,10 +1,11 @@
-"""The soft QQR program, as a function of the learned part of each vector."""
+"""The soft QQR program: on a batch of pairs with its thresholds, and on all pairs at once."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._labels.cells import LOW
+from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
 from .._typing import Array
 from .pair_sets import PairSet
@@ -16,6 +17,32 @@ REWARD = 0.75
 MARGIN, SOFTNESS = 1.25, 0.1
 # Low pairs are summed, not averaged, up to this many for each high pair: few of them are close.
 MAX_CROWDING = 1000
+# Pairs keep this far from a learned threshold, or all would gather on it.
+GAP = 0.12
+
+
+@dataclass(frozen=True)
+class CutLoss:
+    """The mean squared violation of each threshold. Those with a gap are learned, in place."""
+
+    cuts: Array
+    gaps: Array
+
+    @classmethod
+    def starting_at(cls, values: Array, codes: Array, given: Array) -> "CutLoss":
+        """Thresholds that are NaN in `given` start where they part these values as the labels do."""
+        below = (codes[:, None] <= np.arange(len(given))).mean(axis=0)
+        cuts = np.where(np.isnan(given), np.quantile(values, below), given)
+        return cls(cuts.astype(np.float32), (GAP * np.isnan(given)).astype(np.float32))
+
+    def __call__(self, values: Array, pairs: Pairs) -> tuple[float, Array, Array]:
+        """Return the loss, and its slopes in the values and in the cuts."""
+        sides = np.where(pairs.codes[:, None] > np.arange(len(self.cuts)), 1, -1).astype(np.int8)
+        violations = np.maximum(self.gaps - sides * (values[:, None] - self.cuts), 0)
+        shares = violations * pairs.weights[:, None] / len(values)
+        slopes = -2 * sides * shares
+        by_cuts = -slopes.sum(axis=0) * (self.gaps > 0)
+        return float(np.vdot(shares, violations)), slopes.sum(axis=1), by_cuts
 
 
 @dataclass(frozen=True)

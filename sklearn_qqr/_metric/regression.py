@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, eigh
 
 from .._labels.store import LabelStore
 from .._numerics.lbfgs import Minimum, Objective, Watch, minimise
 from .._typing import Array
 from .batches import count_classes
-from .model import Metric
+from .landmarks import LandmarkKernel
 
 # The first principal feature is nearly constant, and would make all objects alike.
 FIRST_FEATURE_SHARE = 0.3
@@ -40,14 +40,17 @@ class Regression:
     ridge: float
 
     @classmethod
-    def of(cls, metric: Metric, points: Array, width: int, ridge: float) -> "Regression":
-        if metric.kernel is None:
+    def of(
+        cls, kernel: LandmarkKernel | None, points: Array, width: int, ridge: float
+    ) -> "Regression":
+        if kernel is None:
             values, basis = np.linalg.eigh(points.T @ points / len(points))
             basis = block_diag(1, basis[:, ::-1])
             variances = np.append(1, np.maximum(values[::-1], 0))
         else:
-            among = metric.kernel(metric.kernel.landmarks.astype(np.float32))
-            values, basis = np.linalg.eigh(among)
+            among = kernel(kernel.landmarks.astype(np.float32))
+            # NumPy's would work in double precision, at twice the time.
+            values, basis = eigh(among, driver="evd", check_finite=False)
             kept = np.flatnonzero(values > 1e-5 * values[-1])[::-1]
             basis, variances = basis[:, kept] / np.sqrt(values[kept]), values[kept] / len(values)
         prior = np.eye(len(variances), min(width, len(variances)), dtype=np.float32)

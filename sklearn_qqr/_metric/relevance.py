@@ -8,7 +8,6 @@ from .._numerics.axes import principal_axes
 from .._typing import Array
 from .landmarks import LandmarkKernel, distances_between
 from .loss import IntervalLoss
-from .model import Metric
 from .regression import Regression
 
 N_ROUNDS = 5
@@ -21,6 +20,8 @@ FAINT_OUTPUT = 0.03
 MAX_PROBES = 2000
 # With this many labels, and this many for each coordinate, the weights have half their say.
 HALF_SAY_LABELS, HALF_SAY_PER_COORDINATE = 100, 3
+# Beyond, the labels needed grow with the square of the width: few of many coordinates are noise.
+WIDE = 10
 # With this many labels for each coordinate or in all, mixtures of coordinates have half of theirs.
 HALF_MIXING_PER_COORDINATE, HALF_MIXING_LABELS = 100, 5000
 LEAST_SAY = 0.1
@@ -62,20 +63,24 @@ def _weights_from(use: Array, say: float, mixing: float) -> Array:
 
 
 def learn_relevance(
-    metric: Metric, points: Array, loss: IntervalLoss, n_labels: int, n_in_all: int, ridge: float
+    kernel: LandmarkKernel,
+    points: Array,
+    loss: IntervalLoss,
+    n_labels: int,
+    n_in_all: int,
+    ridge: float,
 ) -> Array:
     """Fit, weight each coordinate by the fit's mean square slope along it, and repeat.
 
     `loss` holds `n_labels` labels, a sample of `n_in_all`.
     """
-    kernel, width = metric.kernel, points.shape[1]
-    assert kernel is not None
-    say = _say(n_labels, max(HALF_SAY_LABELS, HALF_SAY_PER_COORDINATE * width))
+    width = points.shape[1]
+    say = _say(n_labels, max(HALF_SAY_LABELS, width * max(HALF_SAY_PER_COORDINATE, width / WIDE)))
     mixing = _say(n_labels, min(HALF_MIXING_PER_COORDINATE * width, HALF_MIXING_LABELS))
     n_extra = ROUNDS_PER_DOUBLING * np.log2(max(n_in_all / MANY_LABELS, 1))
     for _ in range(round(N_ROUNDS * say + mixing + n_extra) if width > 1 else 0):
         features = kernel(points)
-        regression = Regression.of(replace(metric, kernel=kernel), points, QUICK_WIDTH, ridge)
+        regression = Regression.of(kernel, points, QUICK_WIDTH, ridge)
         found = regression.solve(features, loss, QUICK_STEPS, 0)
         probes = points[:: -(-len(points) // MAX_PROBES)]
         use = _slope_products(kernel, probes, regression.coefficients(found.point))

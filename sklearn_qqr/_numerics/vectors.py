@@ -1,6 +1,11 @@
 """Unit vectors and their products."""
 
+from hashlib import blake2b
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from .._typing import Array
 
@@ -40,3 +45,16 @@ def pair_products(left: Array, first: Array, right: Array, second: Array) -> Arr
 def shrink_leading(vectors: Array, n_columns: int, factor: float) -> Array:
     """Return unit rows in which the first columns count `factor` times as much."""
     return unit_rows(vectors * np.where(np.arange(vectors.shape[1]) < n_columns, factor, 1))
+
+
+def distinct_rows(X: Any) -> Array:
+    """Return a number for each row, dense or sparse, that only its exact copies share."""
+    seen: dict[bytes, int] = {}
+    if sparse.issparse(X):
+        X = sparse.csr_array(X, copy=True)
+        X.sum_duplicates()
+        X.eliminate_zeros()
+        rows = (X.indices[a:b].tobytes() + X.data[a:b].tobytes() for a, b in pairwise(X.indptr))
+    else:
+        rows = ((row + 0).tobytes() for row in np.asarray(X))
+    return np.array([seen.setdefault(blake2b(row).digest(), len(seen)) for row in rows], np.int64)

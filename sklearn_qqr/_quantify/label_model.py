@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._exact.placement import place_each, place_on_sphere
+from .._judging.evidence import Evidence
 from .._labels.against import is_same_labelling, read_against
 from .._labels.cells import UNKNOWN
-from .._labels.evidence import Evidence
 from .._labels.pair_labels import store_of
 from .._labels.sampling import Pairs
 from .._labels.store import LabelStore

@@ -18,7 +18,7 @@ Class = TypeVar("Class", bound=type)
 TAG = "__sklearn_qqr__"
 # For each older version, what turns an object's state into that of the next version.
 UPGRADES: dict[int, Callable[[Any, State], State]] = {}
-_CLASSES: dict[str, type] = {}
+_CLASSES: dict[str, Callable[..., Any]] = {}
 _TAGS: dict[type, str] = {}
 
 
@@ -28,6 +28,11 @@ def stored_as(tag: str) -> Callable[[Class], Class]:
         return cls
 
     return register
+
+
+def read_as(tag: str, build: Callable[..., Any]) -> None:
+    """Open a tag that is no longer written, by calling `build` with its fields."""
+    _CLASSES[tag] = build
 
 
 def public_in(module: str) -> Callable[[Class], Class]:

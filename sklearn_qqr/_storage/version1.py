@@ -13,7 +13,7 @@ from .._quantify.choice import RANK_SOLVERS
 from .._quantify.label_model import slack_of
 from .._quantify.result import QQRResult, Violation
 from . import version1_models
-from .format import UPGRADES, State
+from .format import UPGRADES, State, read_as
 
 _FEATURE_CLASSES = {
     name: value for name, value in vars(version1_models).items() if isinstance(value, type)
@@ -48,6 +48,7 @@ def _upgrade(owner: Any, state: State) -> State:
 def register() -> None:
     """Let plain `pickle.load` find the old paths."""
     UPGRADES[1] = _upgrade
+    read_as("version 1 Warp", version1_models.Warp)
     for path, contents in _OLD_MODULES.items():
         module = ModuleType(f"sklearn_qqr.{path}")
         vars(module).update(contents)

@@ -10,10 +10,11 @@ from scipy import sparse
 from sklearn.metrics.pairwise import euclidean_distances, pairwise_kernels
 
 from .._exact.placement import place_each
+from .._judging.evidence import NO_EVIDENCE
 from .._labels.cells import LOW
-from .._labels.evidence import NO_EVIDENCE
 from .._labels.sampling import Pairs
 from .._maps.loss import Likelihood
+from .._metric.warp import Warp
 from .._numerics.lbfgs import minimise
 from .._numerics.vectors import unit_rows
 from .._quantify.label_model import LabelModel
@@ -37,20 +38,6 @@ class Standardiser:
     def __call__(self, X: Array) -> Array:
         with np.errstate(over="ignore"):
             return np.clip((X - self.mean) * self.scale, -1e6, 1e6)
-
-
-@stored_as("version 1 Warp")
-@dataclass(frozen=True)
-class Warp:
-    """Draws in each column's long tail by the arcsinh that makes the column most Gaussian."""
-
-    centre: Array
-    width: Array
-    curved: Array
-    straight: Array
-
-    def __call__(self, X: Array) -> Array:
-        return self.curved * np.arcsinh((X - self.centre) / self.width) + self.straight * X
 
 
 @stored_as("version 1 Front")

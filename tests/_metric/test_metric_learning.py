@@ -23,7 +23,7 @@ from sklearn.preprocessing import scale
 from sklearn.svm import SVC
 
 from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel
-from sklearn_qqr._labels import concordance as _concordance
+from sklearn_qqr._judging import concordance as _concordance
 from sklearn_qqr._labels.pair_labels import store_of
 from sklearn_qqr._metric.loss import IntervalLoss, Program
 from sklearn_qqr._metric.model import Metric

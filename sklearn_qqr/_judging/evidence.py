@@ -1,38 +1,26 @@
 """How well a similarity tells the levels apart on unseen objects, and the probabilities from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
+from .._labels.sampling import Pairs
 from .._storage.format import stored_as
 from .._typing import Array
-from .sampling import Pairs, sample_pairs
-from .store import LabelStore
 
-PAIRS_PER_FOLD = 2000
 # A small price on steepness keeps a few perfectly parted pairs from promising certainty.
 RIDGE = 1.0
+# Learned thresholds part until this share of the lowest or the highest level lies between them.
+BETWEEN_SHARE = 0.1
+# Where the levels overlap, each keeps this share of the distance between their medians from the cut.
+LEAST_MARGIN = 0.2
 NO_EVIDENCE = (
     "This estimator was stored by a release that kept neither its labels nor a calibration. "
     "Fit it again to use this."
 )
-
-
-def pairs_of_fold(store: LabelStore, held_out: Array, rng: np.random.Generator) -> Pairs:
-    """Return pairs to test a fit that did not see some objects, weighted as a sample of all.
-
-    Pairs of two such objects are the fair test. Where those are few, one such object must do.
-    """
-    members = np.flatnonzero(held_out)
-    among = replace(store, names=None).subset(members)
-    if not len(store.keys) or min(among.counts[store.counts > 0]) >= PAIRS_PER_FOLD / 20:
-        pairs = sample_pairs(among, PAIRS_PER_FOLD, PAIRS_PER_FOLD, rng)
-        return replace(pairs, first=members[pairs.first], second=members[pairs.second])
-    pairs = sample_pairs(store, PAIRS_PER_FOLD, 2 * PAIRS_PER_FOLD, rng)
-    return pairs[held_out[pairs.first] | held_out[pairs.second]]
 
 
 @stored_as("evidence")
@@ -91,3 +79,29 @@ class Evidence:
         chances = self._chances(self._terms(values), self._parameters)
         chances *= self.shares[self.levels] if shares is None else shares
         return chances / chances.sum(axis=-1, keepdims=True)
+
+    def _quantiles(self, masses: Array, wanted: Array) -> Array:
+        """Return quantiles of the values, where each level weighs as `masses` says."""
+        codes, order = self.pairs.codes, np.argsort(self.values)
+        totals = np.bincount(codes, self.pairs.weights, len(masses))
+        weights = (self.pairs.weights / totals[codes] * masses[codes])[order]
+        below = (np.cumsum(weights) - weights / 2)[weights > 0] / weights.sum()
+        return np.asarray(np.interp(wanted, below, self.values[order][weights > 0]))
+
+    def cuts(self) -> Array | None:
+        """Return where held-out pairs of each level are as many as the labels say, if any were."""
+        if len(np.unique(self.pairs.codes)) < 2:
+            return None
+        return self._quantiles(self.shares, np.cumsum(self.shares)[:-1])
+
+    def thresholds(self) -> Array | None:
+        """Return the cuts. With no level between a and b, those part as in the exact program."""
+        cuts, size = self.cuts(), len(self.shares)
+        if cuts is None or self.shares[1:-1].any():
+            return cuts
+        low, most_low = self._quantiles(np.eye(size)[0], np.array([0.5, 1 - BETWEEN_SHARE]))
+        high, most_high = self._quantiles(np.eye(size)[-1], np.array([0.5, BETWEEN_SHARE]))
+        margin = LEAST_MARGIN * abs(high - low)
+        return np.linspace(
+            min(most_low, cuts[0] - margin), max(most_high, cuts[0] + margin), size - 1
+        )

@@ -3,11 +3,11 @@
 import numpy as np
 
 from .._labels.cells import UNKNOWN
-from .._labels.evidence import Evidence
 from .._labels.sampling import Pairs, listed_pairs
 from .._labels.store import LabelStore, pair_keys
 from .._numerics.vectors import pair_products
 from .._typing import Array
+from .evidence import Evidence
 
 
 def doubtful_labels(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._labels.sampling import Pairs, all_pairs, sample_pairs
+from .._labels.store import LabelStore
 from .._typing import Array
-from .sampling import Pairs, all_pairs, sample_pairs
-from .store import LabelStore
 
 MAX_SCORED_PAIRS = 2_000_000
 SAMPLED_PER_LEVEL = 500_000

@@ -1,0 +1,1 @@
+"""For any model: folds, held-out scores, choices, probabilities, doubts and questions."""

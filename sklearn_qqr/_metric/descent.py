@@ -1,0 +1,155 @@
+"""Training the parts that act on every object, by small steps on batches of pairs.
+
+They could meet almost any labels, so what limits them is the number of steps, and that is chosen
+on held-out labels.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._judging.choosing import climb
+from .._judging.jury import Fold, Jury, Products
+from .._labels.sampling import Pairs, sample_pairs
+from .._labels.store import LabelStore
+from .._typing import Array
+from .loss import CutLoss
+
+PAIRS_PER_STEP = 256
+LADDER = (0, 8, 16, 32, 64, 128, 256, 512)
+MAX_PASSES = 16
+IMPLIED_PER_OBJECT, MAX_PAIRS = 1, 100_000
+CUT_STRIDE = 0.015
+
+Backward = Callable[[Array, Array], list[Array]]
+
+
+class Learner(Protocol):
+    """Maps each row to some columns of the vector, and passes a gradient back."""
+
+    start: list[Array]
+    strides: list[float]
+
+    def columns(self, parameters: list[Array]) -> Any:
+        """Return the columns of every row."""
+
+    def forward(self, parameters: list[Array], ends: Array) -> tuple[Array, Array, Backward]:
+        """Return the products of the pairs `ends.T`, their rows' squares, and the way back."""
+
+
+def similarities_and_backward(
+    learners: Sequence[Learner], parameters: list[list[Array]], ends: Array
+) -> tuple[Array, Callable[[Array], list[Array]]]:
+    """Return the pairs' cosines, and what turns slopes in them into slopes in the parameters."""
+    passes = [part.forward(own, ends) for part, own in zip(learners, parameters, strict=True)]
+    squares = reduce(add, (found[1] for found in passes)) + 1e-9
+    shrinkage = np.sqrt(1 / squares[0] / squares[1])
+    values = reduce(add, (found[0] for found in passes)) * shrinkage
+
+    def backward(slopes: Array) -> list[Array]:
+        by_products, by_squares = slopes * shrinkage, -slopes * values / (2 * squares)
+        return [slope for *_, back in passes for slope in back(by_products, by_squares)]
+
+    return values, backward
+
+
+def _pairs_to_learn(store: LabelStore, objects: Array, rng: np.random.Generator) -> Pairs:
+    pairs = sample_pairs(store, IMPLIED_PER_OBJECT * len(objects), MAX_PAIRS, rng)
+    means = np.bincount(pairs.codes, pairs.weights) / np.maximum(np.bincount(pairs.codes), 1)
+    weights = (pairs.weights / means[pairs.codes]).astype(np.float32)
+    return replace(pairs, first=objects[pairs.first], second=objects[pairs.second], weights=weights)
+
+
+class Descent:
+    """Adam with one second moment for each array, so that a rotation of X changes nothing.
+
+    `given` holds the thresholds, with NaN for those to learn. `store` holds the labels among
+    `objects`, which are rows of the learners.
+    """
+
+    def __init__(
+        self,
+        learners: Sequence[Learner],
+        store: LabelStore,
+        objects: Array,
+        given: Array,
+        rng: np.random.Generator,
+    ) -> None:
+        self.learners, self.given, self.rng = learners, given, rng
+        self.pairs, self.n_steps = _pairs_to_learn(store, objects, rng), 0
+        self.mean = [[array.copy() for array in part.start] for part in learners]
+        self._steps = self._run()
+
+    def _batches(self) -> Iterator[Pairs]:
+        while True:
+            order = self.rng.permutation(len(self.pairs))
+            for batch in np.array_split(order, -(-len(order) // PAIRS_PER_STEP)):
+                yield self.pairs[batch]
+
+    def _run(self) -> Iterator[None]:
+        nested = [[array.copy() for array in part.start] for part in self.learners]
+
+        def forward(pairs: Pairs) -> tuple[Array, Callable[[Array], list[Array]]]:
+            ends = np.array([pairs.first, pairs.second])
+            return similarities_and_backward(self.learners, nested, ends)
+
+        some = self.pairs[self.rng.permutation(len(self.pairs))[: 2 * PAIRS_PER_STEP]]
+        loss = CutLoss.starting_at(forward(some)[0], some.codes, self.given)
+        arrays, means = ([array for own in kind for array in own] for kind in (nested, self.mean))
+        strides = [stride for part in self.learners for stride in part.strides]
+        arrays, strides = [*arrays, loss.cuts], [*strides, CUT_STRIDE]
+        momenta, squares = [np.zeros_like(array) for array in arrays], np.zeros(len(arrays))
+        for step, batch in enumerate(self._batches(), 1):
+            values, backward = forward(batch)
+            _, by_values, by_cuts = loss(values, batch)
+            # Momentum starts from rest, which keeps the first steps from overshooting.
+            for at, slope in enumerate([*backward(by_values), by_cuts]):
+                squares[at] += (np.vdot(slope, slope) - squares[at]) / step
+                momenta[at] *= 0.9
+                momenta[at] += slope
+                size = 0.1 * strides[at] / (np.sqrt(squares[at]) + 1e-12)
+                arrays[at] -= float(size) * momenta[at]
+            # The mean of the later steps is steadier than the last.
+            for mean, array in zip(means, arrays, strict=False):
+                mean += (array - mean) * (4 / (step + 3))
+            yield
+
+    def after(self, n_steps: int) -> list[list[Array]]:
+        """Go on to this many steps, and return a copy of each learner's parameters."""
+        while self.n_steps < n_steps and len(self.pairs):
+            next(self._steps)
+            self.n_steps += 1
+        return [[array.copy() for array in own] for own in self.mean]
+
+
+def products_of(fold: Fold, learners: Sequence[Learner], parameters: list[list[Array]]) -> Products:
+    blocks = (part.columns(own) for part, own in zip(learners, parameters, strict=True))
+    return reduce(add, map(fold.products, blocks))
+
+
+def choose_steps(
+    jury: Jury,
+    learners: Sequence[Sequence[Learner]],
+    given: Array,
+    max_iter: int | None,
+    min_steps: int,
+    rng: np.random.Generator,
+) -> tuple[int, list[list[list[Array]]]]:
+    """Return the number of steps, and the parameters that each fold's learners have by then."""
+    descents = [
+        Descent(own, fold.training, fold.kept, given, rng)
+        for fold, own in zip(jury.folds, learners, strict=True)
+    ]
+    most = max(MAX_PASSES * len(descents[0].pairs) // PAIRS_PER_STEP, min_steps)
+    ladder, reached = [steps for steps in LADDER if steps <= min(most, max_iter or most)], []
+
+    def scores(n_steps: int) -> Array:
+        reached.append([descent.after(n_steps) for descent in descents])
+        return jury.scores([*map(products_of, jury.folds, learners, reached[-1])])
+
+    rung = climb(map(scores, ladder), jury.weights, jury.groups)
+    return ladder[rung], reached[rung]

@@ -1,0 +1,51 @@
+"""Drawing in the long tails of a table's columns, such as those of counts and prices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._storage.format import stored_as
+from .._typing import Array
+
+# The widths of the straight middle that are tried, in deviations.
+WIDTHS = (0.25, 0.5, 1.0, 2.0)
+# A column is bent only if that raises its Gaussian log likelihood by this much, and so much a row.
+LEAST_GAIN, LEAST_GAIN_PER_ROW = 5, 0.06
+MAX_ROWS = 3000
+
+
+@stored_as("warp")
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """`curved * arcsinh((x - centre) / width) + straight * x - shift`, column by column."""
+
+    centre: Array
+    width: Array
+    curved: Array
+    straight: Array
+    shift: Array | float = 0.0
+
+    @classmethod
+    def fit(cls, points: Array) -> "Warp | None":
+        """Return the bends that make columns most Gaussian at their own variance, if any do."""
+        points = points[:: len(points) // MAX_ROWS + 1]
+        centre, spread = np.median(points, axis=0), points.std(axis=0) + 1e-30
+        reduced = (points - centre) / spread / np.reshape(WIDTHS, (-1, 1, 1))
+        bent = np.arcsinh(reduced)
+        bent_spread = bent.std(axis=1) + 1e-30
+        log_slopes = -np.log1p(reduced**2).mean(axis=1) / 2
+        gains = len(points) * (log_slopes - np.log(bent_spread * np.reshape(WIDTHS, (-1, 1))))
+        # A column of two values has no shape to change.
+        is_graded = ((points > points.min(axis=0)) & (points < points.max(axis=0))).any(axis=0)
+        least = max(LEAST_GAIN, LEAST_GAIN_PER_ROW * len(points))
+        best, bends = gains.argmax(axis=0), is_graded & (gains.max(axis=0) > least)
+        if not bends.any():
+            return None
+        columns = np.arange(len(centre))
+        curved = bends * spread / bent_spread[best, columns]
+        shift = curved * bent.mean(axis=1)[best, columns]
+        return cls(centre, spread * np.take(WIDTHS, best), curved, 1.0 - bends, shift)
+
+    def __call__(self, points: Array) -> Array:
+        bent = self.curved * np.arcsinh((points - self.centre) / self.width)
+        return bent + self.straight * points - self.shift
