@@ -43,7 +43,8 @@ class PairKFold(BaseCrossValidator):
     def __init__(self, n_splits: int = 5, *, random_state: Any = 0) -> None:
         if not isinstance(n_splits, Integral) or int(n_splits) < 2:
             raise ValueError(f"n_splits must be an integer, 2 or more; got {n_splits!r}.")
-        self.n_splits, self.random_state = n_splits, random_state
+        self.n_splits: int = n_splits
+        self.random_state: Any = random_state
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Return the number of folds."""

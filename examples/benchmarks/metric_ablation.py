@@ -2,24 +2,41 @@
 
 import argparse
 from contextlib import ExitStack
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 from benchmark_data import add_data_options, load_classification_sets, load_wide_sets, print_table
 from joblib import Parallel, delayed
 from metric_accuracy import fit_qqr, held_out_error
+from metric_pairs import fitted_vectors
 from metric_retrieval import held_out_score, sets_for
+from pair_tasks import TASKS, load_task
+
+from sklearn_qqr._metric.loss import CutLoss
+
+
+def fixed_cuts(values, codes, given):
+    return CutLoss(np.linspace(0.2, 0.8, len(given), dtype=np.float32), np.zeros(len(given), "f"))
+
+
+def judged_pairs(folder, name, features):
+    task = load_task(folder, name, features)
+    return task.judged(fitted_vectors(task))
+
 
 # Each switch replaces something in sklearn_qqr._metric.
 SWITCHES = {
     "nothing": {},
-    "whitening": {"geometry.STRENGTHS": (0.0,)},
-    "feature weights": {"fit.learn_relevance": lambda _, points, *__: np.ones(points.shape[1])},
-    "the row's own direction": {"model.OWN_SQUARE": 0.0},
-    "fading": {"landmarks.FADING": 0.0},
-    "attraction": {"attraction.Attraction.__call__": lambda _, vectors, __: vectors},
-    "the linear reward": {"loss.REWARD": 0.0},
-    "the choice of ridge": {"fit.RIDGE_FACTORS": (1.0,)},
+    "whitening": {"geometry.Whitening.choose_strength": lambda *_: 0.0},
+    "column weights": {"learners.COLUMN_STRIDE": 0.0, "learners.RARITY_STRIDE": 0.0},
+    "linear part": {"learners.LINEAR_STRIDE": 0.0},
+    "learned thresholds": {"loss.CutLoss.starting_at": fixed_cuts},
+    "kernel part": {"kernel_fit.WEIGHTS": (0.0, 0.0)},
+    "its feature weights": {"kernel_fit.learn_relevance": lambda _, X, *__: np.ones(X.shape[1])},
+    "its fading": {"landmarks.FADING": 0.0},
+    "its choice of ridge": {"kernel_fit.RIDGE_FACTORS": (1.0,)},
+    "attraction": {"fit.MetricFit.attract": lambda _: None},
 }
 # Whether there are noise columns, the number of pairs, and the share flipped.
 TABLE_TASKS = {"classes, noise": (True, None, 0), "flipped pairs": (False, 300, 0.2)}
@@ -36,6 +53,7 @@ def switched_off(switches, function, *arguments):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_options(parser)
+    parser.add_argument("--pairs", type=Path, required=True, help="folder of sets of pairs")
     options = parser.parse_args()
     tables, wide = (
         load_classification_sets(options.tabular),
@@ -47,6 +65,7 @@ if __name__ == "__main__":
     }
     for task in WIDE_TASKS:
         jobs[task] = [(held_out_score, fit_qqr, d, task, 0) for d in sets_for(task, wide).values()]
+    jobs["judged pairs"] = [(judged_pairs, options.pairs, *task) for task in TASKS[:8]]
     with Parallel(options.jobs) as parallel:
 
         def mean(switches, calls):
@@ -55,4 +74,4 @@ if __name__ == "__main__":
         rows = [
             [part, *(mean(off, calls) for calls in jobs.values())] for part, off in SWITCHES.items()
         ]
-    print_table("Error on tables, then MAP@R on wide sets", ["switched off", *jobs], rows)
+    print_table("Error on tables, MAP@R on wide sets, judged pairs", ["switched off", *jobs], rows)

@@ -63,6 +63,7 @@ class BaseQQR(
     __metadata_request__score = {"pairs": True}
 
     _output: Output
+    embedding_: Array
 
     def __init__(
         self,

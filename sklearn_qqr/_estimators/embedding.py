@@ -19,11 +19,10 @@ class QQREmbedding(PairMethods):
     ----------
     n_components : int, optional
         The number of coordinates. By default all of them: with features, one for each feature
-        (at most 2,048) and up to 193 more. 1, 2 or 3 draws a map; with ``input="pair_labels"``,
-        only if neither `a` nor `b` is given.
+        (at most 2,048) and up to 321 more. A smaller number is trained at that width.
+        1, 2 or 3 draws a map; with ``input="pair_labels"``, only if neither `a` nor `b` is given.
     a, b : float, optional
-        Low pairs belong below `a`, and high pairs above `b`. With features they default to
-        0.2 R and 0.8 R. From labels alone they are learned.
+        Low pairs belong below `a`, and high pairs above `b`. By default they are learned.
     R : float or "min", default=1.0
         An object's similarity to itself. "min" needs ``input="pair_labels"``.
     C : float, optional

@@ -15,7 +15,7 @@ from .._typing import Array
 RIDGE = 1.0
 # Learned thresholds part until this share of the lowest or the highest level lies between them.
 BETWEEN_SHARE = 0.1
-# Where the levels overlap, each keeps this share of the distance between their medians from the cut.
+# Where the levels overlap, a and b keep this share of the gap between their medians from the cut.
 LEAST_MARGIN = 0.2
 NO_EVIDENCE = (
     "This estimator was stored by a release that kept neither its labels nor a calibration. "

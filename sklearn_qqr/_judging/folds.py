@@ -54,13 +54,16 @@ def _propagate(
     return groups
 
 
-def _clusters(graph: Any, loads: Array, cap: float, rng: np.random.Generator) -> Array:
-    """Return the connected groups, with those above `cap` parted along their thin places."""
+def _clusters(graph: Any, loads: Array, n_folds: int, rng: np.random.Generator) -> Array:
+    """Return the connected groups, the large ones parted if folds would else be uneven."""
     clusters = csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
-    large = np.flatnonzero(np.bincount(clusters, loads)[clusters] > cap)
+    sizes, share = np.bincount(clusters, loads), loads.sum() / n_folds
+    if np.bincount(_deal(sizes, np.argsort(-sizes), n_folds), sizes).max() <= OVERLOAD * share:
+        return clusters
+    large = np.flatnonzero(sizes[clusters] > share / 2)
     graph, loads, parts = graph[large][:, large], loads[large], np.arange(len(large))
     for _ in range(N_LEVELS if len(large) else 0):
-        merged = _propagate(graph, loads, np.arange(len(loads)), cap, rng)
+        merged = _propagate(graph, loads, np.arange(len(loads)), share / 4, rng)
         merged = np.unique(merged, return_inverse=True)[1]
         graph, loads, parts = _contracted(graph, merged), np.bincount(merged, loads), merged[parts]
     clusters[large] = len(clusters) + parts
@@ -87,7 +90,7 @@ def assign_folds(
     # Folds should be alike both in objects and in pairs.
     loads = np.bincount(units, 1 / n + graph.sum(axis=1) / max(2 * len(pairs), 1))
     graph, share = _contracted(graph, units), loads.sum() / n_folds
-    clusters = _clusters(graph, loads, share / 2, rng)
+    clusters = _clusters(graph, loads, n_folds, rng)
     sizes, kinds = np.bincount(clusters, loads), np.zeros(clusters.max() + 1, np.int64)
     if store.classes is not None:
         kinds[clusters[units]] = store.classes

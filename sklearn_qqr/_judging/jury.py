@@ -181,7 +181,9 @@ class Jury:
                 [draw(store, held_out, rng) for draw in (_held_out_pairs, _hidden_pairs)]
             )
             pairs = pairs[copies[pairs.first] != copies[pairs.second]]
-            queries = rng.permutation(np.flatnonzero(pairs.codes == top))[: MAX_QUERIES // n_folds]
+            # Where everything is alike, a search has no wrong answer.
+            queries = np.flatnonzero((pairs.codes == top) & store.counts[:top].any())
+            queries = rng.permutation(queries)[: MAX_QUERIES // n_folds]
             folds.append(Fold(store, held_out, pairs, queries, rivals))
         return cls(folds, units)
 
@@ -215,7 +217,7 @@ class Jury:
         return np.concatenate([fold.askers for fold in self.folds])
 
     def near_misses(self, products: Sequence[Products]) -> float:
-        """Return 1 if the lowest pairs are all closer than unrelated objects, and 0 if no closer."""
+        """Return 1 if all the lowest pairs are closer than unrelated objects, 0 if no closer."""
         ranks = []
         for fold, own in zip(self.folds, products, strict=True):
             cosines = fold.cosines(own)

@@ -30,7 +30,7 @@ class CutLoss:
 
     @classmethod
     def starting_at(cls, values: Array, codes: Array, given: Array) -> "CutLoss":
-        """Thresholds that are NaN in `given` start where they part these values as the labels do."""
+        """Thresholds that are NaN in `given` start where they part the values as the labels do."""
         below = (codes[:, None] <= np.arange(len(given))).mean(axis=0)
         cuts = np.where(np.isnan(given), np.quantile(values, below), given)
         return cls(cuts.astype(np.float32), (GAP * np.isnan(given)).astype(np.float32))

@@ -73,7 +73,8 @@ def test_coordinates(halves):
     assert (coordinates.max(axis=0) >= -coordinates.min(axis=0)).all()
     assert_allclose(qqr.transform(X_new) @ coordinates.T, qqr.pairwise(X_new, X), atol=1e-12)
     assert_allclose(qqr.pairwise(X_new).diagonal(), 3.0)
-    assert (qqr.a_, qqr.b_, qqr.R_) == pytest.approx((0.6, 2.4, 3.0))
+    at_one = QQREmbedding().fit(X, y)
+    assert (qqr.a_, qqr.b_, qqr.R_) == pytest.approx((3 * at_one.a_, 3 * at_one.b_, 3.0))
 
 
 @pytest.mark.parametrize("n_pairs", [30, 200])
@@ -173,8 +174,8 @@ def test_five_levels(wine):
     assert set(qqr.predict_pairs(new).ravel()) == {1, 2, 3, 4, 5}
 
 
-def test_predict_pairs(halves, kernel):
-    X_new = halves[2]
+def test_predict_pairs(halves):
+    X_new, kernel = halves[2], QQRKernel(a=0.4, b=1.6, R=2.0).fit(*halves[:2])
     values, predicted = kernel.pairwise(X_new), kernel.predict_pairs(X_new)
     assert_array_equal(predicted, np.select([values <= 0.4, values >= 1.6], [-1, 1], 0))
     assert_array_equal(kernel.predict_pairs(X_new, pairs=[(0, 1), (0, 80)]), predicted[0, [1, 80]])
@@ -231,13 +232,13 @@ def test_kernel_rank(halves, rank):
 
 
 def test_working_memory_sets_the_batches_and_changes_no_result(halves, kernel, monkeypatch):
-    whole, sizes, coordinates = kernel.transform(halves[2]), [], Metric.coordinates
+    whole, sizes, rows = kernel.transform(halves[2]), [], Metric.rows
 
     def counted(metric, X):
         sizes.append(len(X))
-        return coordinates(metric, X)
+        return rows(metric, X)
 
-    monkeypatch.setattr(Metric, "coordinates", counted)
+    monkeypatch.setattr(Metric, "rows", counted)
     with sklearn.config_context(working_memory=0.01):
         assert_allclose(kernel.transform(halves[2]), whole, atol=1e-7)
     assert max(sizes) < 10

@@ -1,0 +1,101 @@
+"""The metric on pairs that people judged, against cosine, an adapter and a pair classifier."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+from benchmark_data import print_table
+from joblib import Parallel, delayed
+from measuring import timed, with_checkout
+from pair_peers import adapter, pair_classifier
+from pair_tasks import TASKS, load_task
+from sklearn.decomposition import TruncatedSVD
+from sklearn.model_selection import KFold
+from sklearn.preprocessing import normalize
+
+import sklearn_qqr
+
+SEEDS, FEW, NARROW = range(2), 300, 64
+
+
+def fitted_vectors(task, seed=0, n_components=None):
+    qqr = sklearn_qqr.QQREmbedding(n_components, random_state=seed).fit(*task.labelled())
+    return qqr.transform(task.X).astype(np.float32)
+
+
+def figures(folder, name, features, seed):
+    """Return each table's row. Only embeddings have an adapter, and are narrowed."""
+    whole, found = load_task(folder, name, features), {}
+    for title, task in (("judged", whole), ("few", whole.with_labels(FEW, seed))):
+        ours = fitted_vectors(task, seed)
+        adapted = adapter(task, seed) if features == "embeddings" else None
+        theirs = task.measure(pair_classifier(task, seed)) if adapted is None else None
+        found[title] = [task.judged(task.X), theirs or task.judged(adapted), task.judged(ours)]
+        if task is whole:
+            found["search"] = [task.search(task.X), task.search(ours)]
+    if features == "embeddings":
+        svd = TruncatedSVD(NARROW, random_state=0).fit(whole.training()[0])
+        narrow = normalize(svd.transform(whole.X)), fitted_vectors(whole, seed, NARROW)
+        found["narrow"] = [*map(whole.judged, narrow)]
+    return found
+
+
+TABLES = {
+    "judged": ("Held-out judged pairs", ["cosine", "peer", "QQR"]),
+    "search": ("Reciprocal rank in the whole collection", ["cosine", "QQR"]),
+    "few": (f"Held-out judged pairs, from {FEW} labels", ["cosine", "peer", "QQR"]),
+    "narrow": (f"Held-out judged pairs, in {NARROW} columns", ["SVD", "QQR"]),
+}
+
+
+def show_accuracy(folder):
+    found = Parallel(-1)(delayed(figures)(folder, *task, seed) for task in TASKS for seed in SEEDS)
+    by_task = {task: found[at * len(SEEDS) :][: len(SEEDS)] for at, task in enumerate(TASKS)}
+    for key, (title, header) in TABLES.items():
+        rows = {
+            task: np.mean([run[key] for run in runs], axis=0)
+            for task, runs in by_task.items()
+            if key in runs[0]
+        }
+        rows["mean", ""] = np.mean([*rows.values()], axis=0)
+        cells = [[*task, *(f"{x:.3f}" for x in row)] for task, row in rows.items()]
+        print_table(title, ["data", "features", *header], cells)
+
+
+def show_folds(folder):
+    from sklearn_qqr.model_selection import PairKFold
+
+    rows = []
+    for name, features in dict(TASKS[::-1]).items():
+        task = load_task(folder, name, features)
+        (X, labels), pairs, row = task.labelled(), task.training()[1], [name]
+        for splitter in (KFold(3, shuffle=True, random_state=0), PairKFold(3)):
+            tests = [test for _, test in splitter.split(X, labels)]
+            row.append(f"{sum(np.isin(pairs, test).all(axis=1).mean() for test in tests):.2f}")
+        rows.append([*row, f"{max(map(len, tests)) / min(map(len, tests)):.2f}"])
+    header = ["data", "KFold", "PairKFold", "largest / smallest fold"]
+    print_table("Share of the pairs inside one of three folds", header, rows)
+
+
+def seconds_to_fit(folder, name, features):
+    return timed(sklearn_qqr.QQREmbedding().fit, *load_task(folder, name, features).labelled())[0]
+
+
+def show_speed(folder, other):
+    rows = []
+    for task in TASKS:
+        ours, theirs = (with_checkout(at, seconds_to_fit, folder, *task) for at in (None, other))
+        rows.append([*task, f"{ours:.1f}", f"{theirs / ours:.1f}"])
+    print_table("Time to fit", ["data", "features", "s", "times as fast"], rows)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="folder with one folder for each set")
+    parser.add_argument("--against", type=Path, help="time the fit against this checkout instead")
+    options = parser.parse_args()
+    if options.against:
+        show_speed(options.folder, options.against)
+    else:
+        show_folds(options.folder)
+        show_accuracy(options.folder)

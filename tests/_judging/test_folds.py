@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import KFold, cross_val_score
+
+from sklearn_qqr import PairLabels, QQREmbedding
+from sklearn_qqr._judging.choosing import climb, credences
+from sklearn_qqr.model_selection import PairKFold
+
+
+def graphs(rng):
+    objects = rng.permutation(600)
+    groups = objects.reshape(-1, 10)
+    within = groups[:, np.transpose(np.triu_indices(10, 1))].reshape(-1, 2)
+    return {
+        "twins": objects.reshape(-1, 2),
+        "a chain": np.column_stack([objects[1:], objects[:-1]]),
+        "linked groups": np.vstack([within, np.column_stack([groups[1:, 0], groups[:-1, 1]])]),
+    }
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["twins", "a chain", "linked groups"])
+def test_folds_part_the_objects_evenly_and_keep_the_pairs(kind, seed):
+    pairs = graphs(np.random.default_rng(seed))[kind]
+    labels = PairLabels.from_edges(pairs, np.arange(len(pairs)) % 2 == 0)
+    splits = list(PairKFold(3, random_state=seed).split(np.zeros((600, 1)), labels))
+    assert_array_equal(np.sort(np.concatenate([test for _, test in splits])), np.arange(600))
+    assert all(len({*train, *test}) == len(train) + len(test) == 600 for train, test in splits)
+    inside = np.array([np.isin(pairs, test).all(axis=1).mean() for _, test in splits])
+    assert inside.sum() > 0.9
+    assert inside.max() < 1.25 * inside.min()
+
+
+def test_classes_are_spread_over_the_folds():
+    y = np.arange(60) // 20
+    for _, test in PairKFold(4).split(np.zeros((60, 1)), y):
+        assert_array_equal(np.bincount(y[test]), 5)
+
+
+def test_folds_that_cut_the_pairs_are_warned_of():
+    rng = np.random.default_rng(0)
+    X, labels = (
+        rng.normal(size=(600, 4)),
+        PairLabels.from_edges(graphs(rng)["twins"], [1, -1] * 150),
+    )
+    with pytest.warns(UserWarning, match="PairKFold"):
+        cross_val_score(QQREmbedding(), X, labels, cv=KFold(3))
+    assert np.isfinite(cross_val_score(QQREmbedding(), X, labels, cv=PairKFold(2))).all()
+
+
+def test_bad_splits_are_refused():
+    with pytest.raises(ValueError, match="2 or more"):
+        PairKFold(1)
+    for y, message in ((None, "as y"), ([0, 1], "covers 2"), ([0, 1, 1], "Lower it")):
+        with pytest.raises(ValueError, match=message):
+            next(PairKFold(4).split(np.zeros((3, 1)), y))
+
+
+def test_credences_follow_students_t():
+    differences = np.random.default_rng(0).normal(0.3, 1, 40)
+    t = differences.mean() / differences.std(ddof=1) * 40**0.5
+    found = credences([0 * differences, differences], np.ones(40), np.arange(40), np.log([3, 1]))
+    assert_allclose(found[0] / found[1], 3 * (1 + t**2 / 39) ** -20)
+
+
+def test_a_gain_within_its_noise_is_not_taken():
+    noise, weights, groups = np.tile([1.0, -1.0], 50), np.ones(100), np.arange(100)
+    assert climb([0 * noise, 0.02 + noise], weights, groups) == 0
+    assert climb([0 * noise, 0.5 + noise, 0.51 + noise[::-1]], weights, groups) == 1
