@@ -112,7 +112,8 @@ def test_what_was_learned_of_single_records_does_no_harm_to_new_ones():
 def test_attraction_gathers_new_objects_of_known_classes(digits):
     X, y, X_new, y_new = digits
     qqr = QQREmbedding().fit(X, y)
-    without = FunctionTransformer(replace(qqr._model, attraction=None).vectors)
+    unmoved = replace(qqr._model.attraction, strength=0.0)
+    without = FunctionTransformer(replace(qqr._model, attraction=unmoved).vectors)
     assert retrieval_score(qqr, X_new, y_new) > retrieval_score(without, X_new, y_new) + 0.005
 
 
