@@ -1,42 +1,36 @@
 """
-A map of images, with new ones placed on it
-===========================================
+A map of images that follows your labels
+========================================
 
-The map is drawn from the pixels and 300 labelled pairs. The frames show the true digits, which
-the fit never saw. See that new images land among their own kind.
+These labels say whether two digits are both even or both odd, which the pixels do not show. The
+frames give the truth. Without labels the map mixes the two kinds. With 1,000 labelled pairs they
+part, and new images land among their own.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.spatial.distance import pdist
 from sklearn.datasets import load_digits
-from sklearn.decomposition import PCA
+from sklearn.manifold import TSNE
+from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import train_test_split
-from sklearn.neighbors import KNeighborsClassifier
 
-from sklearn_qqr import QQREmbedding
+from sklearn_qqr import PairLabels, QQREmbedding
 from sklearn_qqr.plot import MapDisplay
 
-X, y = load_digits(return_X_y=True)
-accuracies = []
-for seed in range(3):
-    X_seen, X_new, y_seen, y_new = train_test_split(X, y, train_size=0.4, random_state=seed)
-    pairs = np.random.default_rng(seed).permutation(np.transpose(np.triu_indices(len(X_seen), 1)))
-    same = np.equal(*y_seen[pairs.T])
-    qqr = QQREmbedding(2).fit(X_seen, must_link=pairs[same][:150], cannot_link=pairs[~same][:150])
-    models = {"QQR, 2-D": qqr, "PCA, 2-D": PCA(2).fit(X_seen), "all 64 pixels": PCA().fit(X_seen)}
-    accuracies.append(
-        [
-            KNeighborsClassifier().fit(m.transform(X_seen), y_seen).score(m.transform(X_new), y_new)
-            for m in models.values()
-        ]
-    )
-for name, row in zip(models, np.transpose(accuracies), strict=True):
-    print(f"5-NN accuracy of new digits, {name}: {row.mean():.3f} +- {row.std():.3f}")
+X, digits = load_digits(return_X_y=True)
+kinds = np.where(digits % 2, "odd", "even")
+X_seen, X_new, seen, new = train_test_split(X, kinds, train_size=600, test_size=300, random_state=0)
+pairs = np.random.default_rng(0).choice(np.transpose(np.triu_indices(600, 1)), 1000, replace=False)
+labels = PairLabels.from_edges(pairs, seen[pairs[:, 0]] == seen[pairs[:, 1]], n_objects=600)
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(12, 5.5), layout="constrained")
-left.set_title("The training images")
-right.set_title("New images, over the training map in grey")
-MapDisplay.from_estimator(qqr, images=-X_seen.reshape(-1, 8, 8), values=y_seen, ax=left)
-shown = {"images": -X_new[:40].reshape(-1, 8, 8), "values": y_new[:40]}
-MapDisplay.from_estimator(qqr, X_new[:40], over_training=True, ax=right, **shown)
+maps = {
+    "Without labels (t-SNE)": TSNE(random_state=0).fit_transform(np.vstack([X_new, X_seen]))[:300],
+    "With 1,000 pairs": QQREmbedding(2).fit(X_seen, labels).transform(X_new),
+}
+figure, axes = plt.subplots(1, 2, figsize=(12, 5.5), layout="constrained")
+for ax, (name, points) in zip(axes, maps.items(), strict=True):
+    auc = roc_auc_score(pdist((new == "odd")[:, None]) == 0, -pdist(points))
+    ax.set_title(f"{name}: pair AUC {auc:.2f} on new images")
+    MapDisplay(points, images=-X_new.reshape(-1, 8, 8), values=new).plot(ax=ax)
 plt.show()

@@ -1,27 +1,35 @@
-"""Fitting a flat map, in which the lowest threshold is a distance of 1."""
+"""Fitting a flat map, in which the lowest threshold is a distance of 1.
 
-from dataclasses import dataclass, replace
+Paths along the links give a start. It is relaxed with spare dimensions, flattened so that its
+distances keep their order, and then sharpened as far as an anchor to that layout lets it move.
+"""
+
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._judging.concordance import concordance
 from .._labels.cells import LOW, UNKNOWN
 from .._labels.sampling import Pairs, all_listed, listed_pairs, sample_pairs
 from .._labels.store import LabelStore
 from .._numerics.lbfgs import minimise
 from .._runtime.budget import Budget
 from .._typing import Array
-from .loss import SKIN, Likelihood, MapLoss, repelling_pairs, squared_distances
-from .starts import inlier_masks, lay_out, link_graph, spread_out
+from .flatten import flatten
+from .loss import SKIN, Likelihood, MapLoss, Prior, repelling_pairs, squared_distances
+from .starts import inlier_masks, lay_out, link_graph
 
 MAX_ITER = 3000
 STEPS_PER_ROUND = 30
 MAX_LINKS_PER_OBJECT = 60
 MIN_LINKS = 50_000
-ROUGH_STAGES = (Likelihood(4, spring=1.0), Likelihood(4))
+ROUGH, FLATTENED, FINAL_SHARPNESS = Likelihood(4.5, spring=0.5), Likelihood(4.5), 10
 ROUNDS_PER_STAGE = 3
-FINAL_SHARPNESS = 10
-NOISELESS = 0.99
+# The rough layout has this many spare dimensions, and each link pays so much for using them.
+N_SPARE, SPARE_PRICE = 3, 0.1
+# Each link pulls its objects toward the flattened layout by this, times the cubed share of links.
+ANCHOR = 20_000
+# Where pairs are unlabelled, this times the share of links keeps the layout together.
+RIDGE = 2.0
 # Past this size only the best start is tried: a folded one has many close pairs, and is slow.
 MAX_OBJECTS_FOR_ALL_STARTS = 2000
 
@@ -30,6 +38,7 @@ MAX_OBJECTS_FOR_ALL_STARTS = 2000
 class Layout:
     points: Array
     radii: Array
+    prior: Prior = field(default_factory=Prior)
     loss: float = np.inf
     n_iter: int = 0
     converged: bool = False
@@ -56,7 +65,15 @@ class MapFit:
         most = max(MAX_LINKS_PER_OBJECT * n, MIN_LINKS)
         listed = sample_pairs(replace(self.store, rest=UNKNOWN), 0, most, rng)
         self.links = listed[listed.codes > LOW]
-        self.lows = listed[listed.codes == LOW]
+        every = listed_pairs(self.store)
+        self.lows = every[every.codes == LOW]
+        counts = store.counts
+        n_known = counts.sum() if counts[LOW] else n * (n - 1) / 2
+        share, links_per_object = counts[1:].sum() / n_known, self.links.weights.sum() / n
+        # A label that spans much of the map says little of place, and meeting it would overfit.
+        self.anchor = ANCHOR * links_per_object * share**3
+        self.spare_price = SPARE_PRICE * links_per_object
+        self.ridge = RIDGE * share * (1 - 2 * n_known / n / (n - 1))
         false_links = min(len(self.links) / n / (n - 1), 0.02)
         self.likelihood = Likelihood(FINAL_SHARPNESS, min(false_links / C, 0.2))
         # A level that never occurs gets no room.
@@ -88,66 +105,50 @@ class MapFit:
         for _ in range(n_rounds):
             if self.budget.is_spent(layout.n_iter, MAX_ITER):
                 return replace(layout, converged=False)
-            close = repelling_pairs(self.store, layout.points, SKIN * likelihood.reach, self.rng)
-            loss = MapLoss(links, close, layout.radii, likelihood)
+            close = repelling_pairs(
+                self.store, self.lows, layout.points, SKIN * likelihood.reach, self.rng
+            )
+            loss = MapLoss(links, close, layout.radii, likelihood, layout.prior)
             n_steps = min(STEPS_PER_ROUND, (self.budget.max_iter or MAX_ITER) - layout.n_iter)
             found = minimise(loss, layout.points, n_steps, self.budget.tol, first_move)
             settled = layout.loss - found.value <= STEPS_PER_ROUND * self.budget.tol
             n_iter = layout.n_iter + found.n_iter
-            layout = Layout(found.point, self._radii(found.point), found.value, n_iter, settled)
+            layout = Layout(
+                found.point, self._radii(found.point), layout.prior, found.value, n_iter, settled
+            )
             self.budget.report(n_iter, f"map loss {found.value:.4f}")
             if settled:
                 break
         return layout
 
+    def _scored(self, layout: Layout, likelihood: Likelihood) -> Layout:
+        """Return the layout with its loss on all the labels."""
+        close = repelling_pairs(self.store, self.lows, layout.points, likelihood.reach, self.rng)
+        loss = MapLoss(self.links, close, layout.radii, likelihood, layout.prior)
+        return replace(layout, loss=loss(layout.points)[0])
+
     def _start(self, inliers: Pairs, n_dimensions: int) -> Layout:
         graph = link_graph(inliers, self.first_radii[inliers.codes - 1], self.store.n_objects)
         points = lay_out(graph, n_dimensions, self.rng)
-        close = repelling_pairs(self.store, points, self.likelihood.reach, self.rng)
-        loss, _ = MapLoss(self.links, close, self.first_radii, self.likelihood)(points)
-        return Layout(points, self.first_radii, loss)
+        return self._scored(Layout(points, self.first_radii), self.likelihood)
 
-    def _rough(self, layout: Layout, inliers: Pairs) -> Layout:
-        for likelihood in ROUGH_STAGES:
-            layout = self.relax(layout, likelihood, inliers, ROUNDS_PER_STAGE)
-        return self.relax(layout, self.likelihood, self.links, ROUNDS_PER_STAGE)
-
-    @staticmethod
-    def _agreement(points: Array, pairs: Pairs) -> float:
-        return concordance(-squared_distances(points, pairs), pairs)
-
-    def _lows_tell_more(self, n_dimensions: int) -> bool:
-        """Return whether few labels are better spread out than laid out along their links.
-
-        Either start can meet few labels, so they are judged on some that they did not see.
-        """
-        n, pairs = self.store.n_objects, Pairs.join([self.links, self.lows])
-        if not (len(self.lows) and len(self.links)) or self.store.counts.sum() >= n * (n - 1) / 4:
-            return False
-        hidden = pairs[self.rng.permutation(len(pairs))[: len(pairs) // 4]]
-        codes = self.store.codes.copy()
-        codes[self.store.find(hidden.first, hidden.second)[1]] = UNKNOWN
-        seen = replace(self.store, codes=codes)
-        links = listed_pairs(seen)[codes[codes != UNKNOWN] > LOW]
-        along_links = lay_out(link_graph(links, np.ones(len(links)), n), n_dimensions, self.rng)
-        spread, linked = (
-            self._agreement(points, hidden)
-            for points in (spread_out(seen, n_dimensions, self.rng), along_links)
-        )
-        return spread > linked - 0.02
+    def _rough(self, start: Layout, inliers: Pairs) -> Layout:
+        """Relax with spare dimensions, through which objects can pass each other."""
+        n, n_dimensions = start.points.shape
+        points = np.hstack([start.points, 0.1 * self.rng.normal(size=(n, N_SPARE))])
+        prior = Prior(0.0, self.ridge + np.repeat([0.0, self.spare_price], [n_dimensions, N_SPARE]))
+        layout = self.relax(Layout(points, start.radii, prior), ROUGH, inliers, ROUNDS_PER_STAGE)
+        return self._scored(layout, replace(self.likelihood, sharpness=ROUGH.sharpness))
 
     def layout(self, n_dimensions: int) -> Layout:
         """Try a start for each guess at which links are false, and finish the best."""
-        if self._lows_tell_more(n_dimensions):
-            start = Layout(spread_out(self.store, n_dimensions, self.rng), self.first_radii)
-            # A wrong label among so few has nothing to contradict it, so stop before meeting it.
-            start = self.relax(start, replace(self.likelihood, sharpness=4), self.links)
-            if self._agreement(start.points, Pairs.join([self.links, self.lows])) < NOISELESS:
-                return start
-            return self.relax(self._rough(start, self.links), self.likelihood, self.links)
         guesses = [self.links[mask] for mask in inlier_masks(self.links, self.store.n_objects)]
         starts = [(self._start(inliers, n_dimensions), inliers) for inliers in guesses]
         if self.store.n_objects > MAX_OBJECTS_FOR_ALL_STARTS:
             starts = [min(starts, key=lambda start: start[0].loss)]
-        best = min((self._rough(*start) for start in starts), key=lambda layout: layout.loss)
-        return best if best.converged else self.relax(best, self.likelihood, self.links)
+        roughs = [(self._rough(*start), start[1]) for start in starts]
+        best, inliers = min(roughs, key=lambda rough: rough[0].loss)
+        points = flatten(best.points, n_dimensions, self.rng)
+        best = replace(best, points=points, prior=Prior(points, self.anchor))
+        best = self.relax(best, FLATTENED, inliers, ROUNDS_PER_STAGE)
+        return self.relax(best, self.likelihood, self.links)

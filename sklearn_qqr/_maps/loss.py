@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._labels.cells import LOW, UNKNOWN
+from .._labels.cells import LOW
 from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
+from .._storage.format import stored_as
 from .._typing import Array
 
 # A low pair stops counting where its odds of being high fall below exp(-CUTOFF).
@@ -21,10 +22,9 @@ CUTOFF = 4.5
 SKIN = 1.25
 MAX_CLOSE_PER_OBJECT = 150
 MIN_CLOSE_PAIRS = 200_000
-# Unlabelled pairs repel a little, or objects would pile up wherever no label forbids it.
-UNKNOWN_WEIGHT = 0.05
 
 
+@stored_as("likelihood")
 @dataclass(frozen=True)
 class Likelihood:
     """`false_links` is the chance that a pair is labelled similar whatever its distance.
@@ -77,24 +77,37 @@ def close_pairs(
 
 
 def repelling_pairs(
-    store: LabelStore, points: Array, radius: float, rng: np.random.Generator
+    store: LabelStore, lows: Pairs, points: Array, radius: float, rng: np.random.Generator
 ) -> Pairs:
+    """Return the close pairs among the listed `lows` and, if they count as low, among the rest."""
+    lows = lows[squared_distances(points, lows) < radius**2]
+    if len(lows) > (most := max(MAX_CLOSE_PER_OBJECT * len(points), MIN_CLOSE_PAIRS)):
+        lows = replace(lows, weights=lows.weights * len(lows) / most)[rng.choice(len(lows), most)]
+    # Links alone are best met by one point, so there the unlabelled pairs stand in for low ones.
+    if store.rest != LOW and store.counts[LOW]:
+        return lows
     first, second, multiple = close_pairs(points, radius, rng)
-    codes, weights = store.look_up(first, second)
-    if store.counts[LOW]:
-        weights[codes == UNKNOWN] = UNKNOWN_WEIGHT
-    return Pairs(first, second, codes, weights * multiple)[codes <= LOW]
+    close = Pairs(first, second, np.zeros(len(first), np.int8), np.full(len(first), multiple))
+    return Pairs.join([lows, close[~store.find(first, second)[0]]])
 
 
 def squared_distances(points: Array, pairs: Pairs) -> Array:
     return np.square(points[pairs.first] - points[pairs.second]).sum(axis=1)
 
 
+@dataclass(frozen=True)
+class Prior:
+    """Adds `pulls * (points - centres) ** 2` to the summed loss of the labels."""
+
+    centres: Array | float = 0.0
+    pulls: Array | float = 0.0
+
+
 class MapLoss:
     """The mean loss per link. `radii` falls from 1, with one radius for each threshold."""
 
     def __init__(
-        self, links: Pairs, repelling: Pairs, radii: Array, likelihood: Likelihood
+        self, links: Pairs, repelling: Pairs, radii: Array, likelihood: Likelihood, prior: Prior
     ) -> None:
         bounded = links[links.codes < len(radii)]
         pairs = Pairs.join([links, bounded, replace(repelling, codes=0 * repelling.codes)])
@@ -103,6 +116,7 @@ class MapLoss:
         cuts = pairs.codes - (np.arange(len(pairs)) < self.n_links)
         self.scales = (radii[cuts] ** -2).astype(np.float32)
         self.likelihood = likelihood
+        self.centres, self.pulls = prior.centres, prior.pulls / (links.weights.sum() or 1)
 
     def __call__(self, points: Array) -> tuple[float, Array]:
         axes = np.ascontiguousarray(points.T)
@@ -117,4 +131,7 @@ class MapLoss:
             gap *= slopes
             column[:] = np.bincount(self.first, gap, len(points))
             column -= np.bincount(self.second, gap, len(points))
-        return float(np.einsum("i,i->", self.weights, losses)), gradient
+        offsets = points - self.centres
+        forces = self.pulls * offsets
+        value = np.einsum("i,i->", self.weights, losses) + np.vdot(forces, offsets)
+        return float(value), gradient + 2 * forces

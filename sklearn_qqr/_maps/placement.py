@@ -1,5 +1,6 @@
 """Placing new objects on a map from their labels, all at once but each on its own."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,28 @@ from scipy.spatial import KDTree
 
 from .._labels.cells import LOW, UNKNOWN
 from .._labels.sampling import Pairs
+from .._storage.format import stored_as
 from .._typing import Array
-from .loss import Likelihood
+from .layout import ROUGH
+from .loss import MAX_CLOSE_PER_OBJECT, Likelihood
 from .solve import onto_sphere
 
-PLACING = Likelihood(6, false_links=1e-3)
 MAX_STARTS = 4
 N_STEPS = 15
-# Each start feels this many of the objects around it, besides those that it is linked to.
-N_NEARBY = 40
+
+
+@stored_as("placing")
+@dataclass(frozen=True)
+class Placing:
+    """Each start feels `n_nearby` of the objects around it, besides those that it is linked to."""
+
+    likelihood: Likelihood
+    n_nearby: int
+
+
+PLACING = Placing(replace(ROUGH, false_links=1e-3), MAX_CLOSE_PER_OBJECT)
+# What a map that was stored before format 3 goes on using.
+STORED_PLACING = Placing(Likelihood(6, false_links=1e-3), 40)
 
 
 def _ranges(starts: Array, sizes: Array) -> tuple[Array, Array]:
@@ -65,7 +79,9 @@ def _descend(sides: list[tuple[Any, Array, Array, Array]], spots: Array) -> tupl
     return spots, values
 
 
-def place_by_labels(vectors: Array, thresholds: Array, n_new: int, labels: Pairs) -> Array:
+def place_by_labels(
+    vectors: Array, thresholds: Array, n_new: int, labels: Pairs, placing: Placing
+) -> Array:
     """`labels` pair a new object, in order, with a fitted one. With none it goes to the centre."""
     radii = np.sqrt(np.maximum(2 - 2 * thresholds, 1e-16))
     unit, radii = radii[0], radii / radii[0]
@@ -80,20 +96,20 @@ def place_by_labels(vectors: Array, thresholds: Array, n_new: int, labels: Pairs
         n_links = np.bincount(links.first)
         rows, which = _ranges((np.cumsum(n_links) - n_links)[owners], n_links[owners])
         within = (
-            PLACING.within,
+            placing.likelihood.within,
             which,
             points[links.second[rows]],
             radii[links.codes[rows] - 1] ** -2,
         )
 
-        nearby = KDTree(points).query(spots, range(1, min(N_NEARBY, len(points)) + 1))[1]
+        nearby = KDTree(points).query(spots, range(1, min(placing.n_nearby, len(points)) + 1))[1]
         table = sparse.csr_matrix(
             (labels.codes + 1, (labels.first, labels.second)), (n_new, len(points))
         )
         codes = table[owners[:, None], nearby].toarray() - 1
         which, column = np.nonzero((codes != UNKNOWN) & (codes < len(radii)))
         beyond = (
-            PLACING.beyond,
+            placing.likelihood.beyond,
             which,
             points[nearby[which, column]],
             radii[codes[which, column]] ** -2,

@@ -7,21 +7,15 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._labels.sampling import Pairs
-from .._labels.store import LabelStore
-from .._metric.loss import IntervalLoss, Program
-from .._metric.pair_sets import pair_sets
-from .._numerics.axes import principal_axes
-from .._numerics.lbfgs import minimise
-from .._numerics.vectors import unit_rows
 from .._typing import Array
 
 N_PIVOTS = 60
 FIRST_LINK_LENGTH = 0.7
 GROUP_SPACING = 3.0
-SPREADING_RANK = 16
 # Counting cycles costs the square of the degree for each link. Graphs too dense for it have
 # such short paths that a shortcut changes little.
 MAX_CYCLE_WORK = 2e8
+CHANCE_MARGIN = 3
 
 
 def link_graph(links: Pairs, lengths: Array, n_objects: int) -> sparse.csr_array:
@@ -62,7 +56,10 @@ def inlier_masks(links: Pairs, n_objects: int) -> Iterator[Array]:
     )
     if np.median(support) > 0:
         # In a large graph, two false links now and then close a short cycle together.
-        masks = [support > 0, support > np.median(support) / 2]
+        masks, bar = [support > 0], np.median(support) / 2
+        # Any pair has this many paths by chance, so a lower bar would tell nothing.
+        if bar > CHANCE_MARGIN * degrees.mean() ** 3 / n_objects:
+            masks.append(support > bar)
     else:
         masks = [surplus <= 0]
     last = everything
@@ -137,23 +134,4 @@ def lay_out(graph: sparse.csr_array, n_dimensions: int, rng: np.random.Generator
     points = np.empty((len(order), n_dimensions))
     points[order] = np.vstack(layouts)
     # Objects with the same links start at the same place, where no force could part them.
-    return points + 0.02 * rng.normal(size=points.shape)
-
-
-def spread_out(store: LabelStore, n_dimensions: int, rng: np.random.Generator) -> Array:
-    """Return the top components of the soft program at a modest rank.
-
-    Distances along links know nothing of the low pairs, which matter when links are few.
-    """
-    n = store.n_objects
-    program = Program.of(store, np.linspace(0, 1, store.scale.size - 1), 1.0)
-    loss = IntervalLoss(pair_sets(store), np.full((n, 1), 1e-3), program)
-    found = minimise(loss, rng.normal(size=(n, SPREADING_RANK)), 300, 1e-6, n**0.5)
-    # An object without labels is at its random start, which would pass for knowledge.
-    labelled = np.isin(np.arange(n), store.listed())
-    vectors = unit_rows(found.point) * labelled[:, None]
-    vectors[labelled] -= vectors[labelled].mean(axis=0)
-    points = vectors @ principal_axes(vectors, centred=False)[:, :n_dimensions]
-    size = n ** (1 / n_dimensions) / (np.linalg.norm(points) / n**0.5 or 1)
-    points = np.pad(size * points, ((0, 0), (0, n_dimensions - points.shape[1])))
     return points + 0.02 * rng.normal(size=points.shape)

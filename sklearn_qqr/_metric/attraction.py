@@ -13,7 +13,7 @@ from .._numerics.vectors import shrink_leading, unit_rows
 from .._storage.format import stored_as
 from .._typing import Array
 
-STRENGTH, SHARPNESS, SHRINKAGE = 0.6, 20.0, 0.6
+STRENGTH, SHARPNESS, SHRINKAGE = 0.6, 20.0, 0.5
 # The move falls with these powers of the best similarity and of the familiarity, so that objects
 # of new classes stay where they are.
 SIMILARITY_POWER, FAMILIARITY_POWER = 1.5, 5.0

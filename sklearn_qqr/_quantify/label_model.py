@@ -13,7 +13,7 @@ from .._labels.cells import UNKNOWN
 from .._labels.pair_labels import store_of
 from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
-from .._maps.placement import place_by_labels
+from .._maps.placement import PLACING, STORED_PLACING, Placing, place_by_labels
 from .._numerics.vectors import pair_products, unit_rows
 from .._runtime.model import Fit
 from .._storage.format import stored_as
@@ -29,6 +29,7 @@ HIDDEN_SHARE = 0.3
 @dataclass(frozen=True, eq=False)
 class LabelModel:
     result: QQRResult
+    placing: Placing = STORED_PLACING
 
     def place(self, n_new: int, labels: Pairs) -> Array:
         result = self.result
@@ -41,7 +42,7 @@ class LabelModel:
         return place_each(place_one, vectors, n_new, labels)
 
     def place_on_map(self, vectors: Array, thresholds: Array, n_new: int, labels: Pairs) -> Array:
-        return place_by_labels(vectors, thresholds, n_new, labels)
+        return place_by_labels(vectors, thresholds, n_new, labels, self.placing)
 
     def vectors(self, X: Any) -> Array:
         store = store_of(self.result.labels)
@@ -70,7 +71,7 @@ class LabelModel:
 def fit_labels(store: LabelStore, options: Options) -> Fit:
     result, complaints = run(store, options)
     return Fit(
-        LabelModel(result),
+        LabelModel(result, PLACING),
         unit_rows(result.factor),
         result.thresholds / result.R,
         result.n_iter,

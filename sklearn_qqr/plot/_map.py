@@ -21,11 +21,12 @@ from ._style import (
     add_legend,
     axes_or_new,
     class_colours,
-    inches,
 )
+from ._thumbnails import draw_thumbnails
 
 THUMBNAIL_POINTS = 16
-FRAME_POINTS = 1.2
+# Links that were not asked for are drawn up to this total length, in widths of the map.
+READABLE_LINKS = 40
 MAX_CLASSES = 40
 
 
@@ -39,7 +40,7 @@ class MapDisplay:
     labels : PairLabels or array-like of shape (n, n), optional
         Its high pairs are linked (classes are not). Up to 60 names are written on a 2-D map.
     images : array-like of shape (n, height, width) or (n, height, width, 3), optional
-        Thumbnails for a 2-D map. As many are drawn as fit without overlap.
+        Thumbnails for a 2-D map. As many are drawn as fit on or beside their points.
     values : array-like of shape (n,), optional
         They colour the points and the thumbnails' frames. Text, or up to 40 different integers,
         are classes, and get a legend. Other numbers get a colour bar.
@@ -53,6 +54,8 @@ class MapDisplay:
     scatter_, links_, thumbnails_, texts_, legend_, ax_, figure_
         The artists (`links_` and `legend_` may be None), the axes and the figure.
     """
+
+    _links_are_asked = True
 
     def __init__(
         self,
@@ -82,15 +85,19 @@ class MapDisplay:
     ) -> "MapDisplay":
         """Draw a fitted QQREmbedding's training objects or, if X is given, new objects.
 
-        With `over_training`, new objects are drawn over the training map in grey.
+        With `over_training`, new objects are drawn over the training map in grey. The links of a
+        fit from labels alone are drawn if they are few enough to read, or if `labels` is given.
         """
         check_is_fitted(estimator)
+        links_are_asked = labels is not None
         if X is None and labels is None and hasattr(estimator, "result_"):
             labels = estimator.result_.labels
         points = estimator.embedding_ if X is None else estimator.transform(X)
         background = estimator.embedding_ if over_training else None
         options = {"labels": labels, "images": images, "values": values, "background": background}
-        return cls(points, thumbnail_size=thumbnail_size, **options).plot(ax=ax)
+        display = cls(points, thumbnail_size=thumbnail_size, **options)
+        display._links_are_asked = links_are_asked
+        return display.plot(ax=ax)
 
     def _checked_points(self) -> Array:
         points = np.asarray(self.points, float)
@@ -155,14 +162,17 @@ class MapDisplay:
             store = store_of(self.labels)
             pairs, names = listed_pairs(store), store.names
             high = pairs[pairs.codes == store.scale.high]
-            self.links_ = _link(ax, np.stack([points[high.first], points[high.second]], axis=1))
+            ends = points[high.first], points[high.second]
+            length = np.linalg.norm(ends[0] - ends[1], axis=1).sum()
+            if self._links_are_asked or length <= READABLE_LINKS * np.ptp(points, axis=0).max():
+                self.links_ = _link(ax, np.stack(ends, axis=1))
         ax.set_axis_off()
         ax.set_aspect("equal", adjustable="datalim" if flat else "box")
         if not flat:
             self.scatter_.set_depthshade(False)
             ax.set_box_aspect(ax.get_box_aspect(), zoom=1.3)
         if self.images is not None:
-            self.thumbnails_ = _thumbnails(
+            self.thumbnails_ = draw_thumbnails(
                 ax, points, np.asarray(self.images), colours, self.thumbnail_size
             )
         elif flat and names and len(names) <= MAX_NAMED_OBJECTS:
@@ -178,25 +188,3 @@ def _link(ax: Any, segments: Array) -> Any:
     else:
         lines = import_extra("mpl_toolkits.mplot3d.art3d").Line3DCollection(segments, **style)
     return ax.add_collection(lines, autolim=False)
-
-
-def _thumbnails(ax: Any, points: Array, images: Array, colours: Any, size: float) -> list[Any]:
-    boxes, pitch = import_extra("matplotlib.offsetbox"), size + 2 * FRAME_POINTS + 2
-    ax.figure.draw_without_rendering()
-    ax.margins(min(pitch / 72 / inches(ax).min(), 0.4))
-    ax.figure.draw_without_rendering()
-    spots = ax.transData.transform(points) * 72 / ax.figure.dpi
-    free, drawn = np.ones(len(points), bool), []
-    for index, (point, image) in enumerate(zip(points, images, strict=True)):
-        if free[index]:
-            free &= np.abs(spots - spots[index]).max(axis=1) > pitch
-            zoom = size / max(image.shape[:2])
-            picture = boxes.OffsetImage(image, zoom=zoom, cmap="gray", interpolation="nearest")
-            # A filled box behind the image shows on all four sides. An outline would be covered.
-            frame = {"facecolor": colours[index], "linewidth": 0}
-            box = boxes.AnnotationBbox(
-                picture, point, pad=FRAME_POINTS, fontsize=1, bboxprops=frame
-            )
-            box.set_in_layout(False)
-            drawn.append(ax.add_artist(box))
-    return drawn

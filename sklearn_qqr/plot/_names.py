@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from ._style import AS_TYPED, GREY
+from ._style import AS_TYPED, GREY, settle_layout
 
 FONT_SIZE = 9
 DISTANCES = np.arange(4, 150, 6)
@@ -22,7 +22,7 @@ def write_names(
         ax.annotate(str(name), point, (0, 0), in_layout=False, **style, **AS_TYPED)
         for name, point in zip(names, points, strict=True)
     ]
-    ax.figure.draw_without_rendering()
+    settle_layout(ax)
     to_points = 72 / ax.figure.dpi
     origins = ax.transData.transform(points) * to_points
     away = origins - ax.transData.transform(outward_from) * to_points

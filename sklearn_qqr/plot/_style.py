@@ -77,3 +77,8 @@ def name_ticks(axis: Any, names: Sequence[Any] | None, length_inches: float) -> 
 
 def inches(ax: Any) -> Array:
     return np.asarray(ax.bbox.size) / ax.figure.dpi
+
+
+def settle_layout(ax: Any) -> None:
+    """Give the axes their final size and limits. They may lie in a subfigure."""
+    ax.figure.canvas.figure.draw_without_rendering()

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist, pdist, squareform
+from scipy.stats import spearmanr
 from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import average_precision_score, roc_auc_score
@@ -13,7 +14,7 @@ from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
 
 from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel, quantify
 from sklearn_qqr._labels.sampling import Pairs
-from sklearn_qqr._maps.loss import Likelihood, MapLoss
+from sklearn_qqr._maps.loss import Likelihood, MapLoss, Prior
 from sklearn_qqr.datasets import make_cylinder, make_planted
 
 
@@ -67,7 +68,7 @@ def test_loss_gradient():
     rng = np.random.default_rng(0)
     links = Pairs(np.arange(7), np.arange(1, 8), rng.integers(1, 3, 7), rng.random(7))
     lows = Pairs(np.arange(5), np.arange(3, 8), np.zeros(5, int), np.ones(5))
-    loss = MapLoss(links, lows, np.array([1, 0.6]), Likelihood(4, 0.01, 0.5))
+    loss = MapLoss(links, lows, np.array([1, 0.6]), Likelihood(4, 0.01, 0.5), Prior(0.3, 0.2))
     points = rng.normal(size=(8, 2))
     numeric = approx_fprime(points.ravel(), lambda flat: loss(flat.reshape(8, 2))[0], 1e-4)
     assert_allclose(loss(points)[1].ravel(), numeric, atol=5e-3)
@@ -208,3 +209,33 @@ def test_the_thresholds_set_a_maps_proportions():
     fits = [draw(labels, a=0.2, b=b, solver="map") for b in (0.4, 0.95)]
     wide, tight = ((1 - qqr.b_) / (1 - qqr.a_) for qqr in fits)
     assert tight < wide
+
+
+def judgements(n, noise, seed):
+    """Return the pairs of points in a plane, their distances and noisy scores, and an order."""
+    rng, pairs = np.random.default_rng(seed), np.transpose(np.triu_indices(n, 1))
+    distances = pdist(rng.random((n, 2)))
+    return pairs, distances, distances + rng.normal(0, noise, len(pairs)), rng.random(len(pairs))
+
+
+@pytest.mark.parametrize(("high_share", "noise"), [(0.5, 0), (0.5, 0.12), (0.2, 0.12)])
+def test_quality_grows_with_the_labelled_share_without_a_cliff(high_share, noise):
+    found = np.zeros(10)
+    for seed in range(3):
+        pairs, distances, scores, order = judgements(70, noise, seed)
+        alike = scores < np.quantile(scores, high_share)
+        for at, seen in enumerate(order < np.linspace(0.1, 1, 10)[:, None]):
+            labels = PairLabels.from_edges(pairs[seen], alike[seen], n_objects=70)
+            found[at] += spearmanr(pdist(draw(labels).embedding_), distances)[0] / 3
+    steps = np.diff(found)
+    assert steps.min() > -0.03
+    assert steps[3:].max() < 0.05
+    assert found[3] > 0.85
+
+
+def test_new_objects_are_placed_from_some_of_their_judgements():
+    _, distances, scores, order = judgements(100, 0.05, 0)
+    matrix = squareform(np.where(order < 0.3, np.sign(np.median(scores) - scores), np.nan))
+    qqr = draw(matrix[:80, :80])
+    found = cdist(qqr.transform(matrix[80:, :80]), qqr.embedding_)
+    assert spearmanr(found.ravel(), squareform(distances)[80:, :80].ravel())[0] > 0.9

@@ -1,0 +1,55 @@
+"""Drawing as many images as fit, each on or beside its point."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from .._runtime.optional import import_extra
+from .._typing import Array
+from ._style import inches, settle_layout
+
+FRAME_POINTS = 1.2
+# In thumbnails: how far one may stand from its point on a crowded map, and on a roomy one.
+LEAST_REACH, MOST_REACH = 0.71, 3.0
+CANDIDATES_PER_CELL = 20
+
+
+def _places(spots: Array, room: Array) -> tuple[Array, Array]:
+    """Return which of the spots get a unit square within `room`, and its centre."""
+    counts = np.maximum(room.astype(int), 1)
+    cells = np.indices(counts).reshape(2, -1).T + (room - counts + 1) / 2
+    # Where not all can be shown, a move would only blur the outlines of the groups.
+    reach = np.clip((len(cells) / len(spots) / 2) ** 2, LEAST_REACH, MOST_REACH)
+    near = np.unique(KDTree(spots).query(cells, min(CANDIDATES_PER_CELL, len(spots)))[1])
+    costs = np.minimum(cdist(spots[near], cells, "sqeuclidean"), reach**2)
+    rows, columns = linear_sum_assignment(costs)
+    within = costs[rows, columns] < reach**2
+    shown, places = near[rows[within]], cells[columns[within]]
+    for at in [*range(len(shown))] * 2:
+        clear = np.abs(places - spots[shown[at]]).max(axis=1) >= 1
+        if np.delete(clear, at).all():
+            places[at] = spots[shown[at]]
+    return shown, places
+
+
+def draw_thumbnails(ax: Any, points: Array, images: Array, colours: Any, size: float) -> list[Any]:
+    boxes, pitch = import_extra("matplotlib.offsetbox"), size + 2 * FRAME_POINTS + 1
+    settle_layout(ax)
+    ax.margins(min(pitch / 72 / inches(ax).min(), 0.4))
+    settle_layout(ax)
+    pixels, drawn = pitch * ax.figure.dpi / 72, []
+    spots = (ax.transData.transform(points) - ax.bbox.min) / pixels
+    for index, place in zip(*_places(spots, ax.bbox.size / pixels), strict=True):
+        zoom = size / max(images[index].shape[:2])
+        picture = boxes.OffsetImage(images[index], zoom=zoom, cmap="gray", interpolation="nearest")
+        # A filled box behind the image shows on all four sides. An outline would be covered.
+        frame = {"facecolor": colours[index], "linewidth": 0}
+        style = {"boxcoords": "offset points", "pad": FRAME_POINTS, "fontsize": 1}
+        offset = pitch * (place - spots[index])
+        box = boxes.AnnotationBbox(picture, points[index], offset, bboxprops=frame, **style)
+        box.set_in_layout(False)
+        drawn.append(ax.add_artist(box))
+    return drawn
