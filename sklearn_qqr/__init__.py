@@ -7,11 +7,11 @@ from ._estimators.embedding import QQREmbedding
 from ._estimators.kernel import QQRKernel
 from ._exact.feasibility import InfeasibleError
 from ._io.read import read_labels
-from ._labels.pair_labels import PairLabels
 from ._quantify import quantify
 from ._quantify.result import QQRResult
 from ._storage import version1 as _version1
 from ._storage import version2 as _version2
+from ._tables.pair_labels import PairLabels
 
 _version1.register()
 _version2.register()

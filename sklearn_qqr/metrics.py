@@ -12,7 +12,7 @@ from sklearn.pipeline import Pipeline
 from ._estimators.inputs import combine_labels, gather_labels
 from ._estimators.kernel import QQRKernel
 from ._estimators.rows import check_row_names
-from ._labels.cells import LOW, UNKNOWN
+from ._labels.levels import LOW, UNKNOWN
 from ._labels.store import LabelStore
 from ._runtime.batches import row_batches
 from ._runtime.notices import warn

@@ -9,8 +9,8 @@ from sklearn.model_selection import BaseCrossValidator
 
 from ._checks import make_generator
 from ._judging.folds import assign_folds
-from ._labels.pair_labels import PairLabels, store_of
 from ._runtime.notices import warn_unused
+from ._tables.pair_labels import PairLabels, store_of
 from ._typing import Array
 
 __all__ = ["PairKFold"]

@@ -9,7 +9,7 @@ import sklearn_qqr
 
 ROOT = Path(sklearn_qqr.__file__).parent
 LAYERS = """plot analysis metrics model_selection datasets _estimators _quantify _maps _metric
-_exact _judging _io _labels _numerics _runtime _checks _persistence _typing""".split()
+_exact _judging _io _tables _labels _numerics _runtime _checks _persistence _typing""".split()
 
 
 def imports():

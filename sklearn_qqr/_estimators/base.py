@@ -14,9 +14,6 @@ from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._judging.concordance import concordance
-from .._labels.against import is_same_labelling, read_against
-from .._labels.frames import is_frame
-from .._labels.pair_labels import store_of
 from .._labels.store import LabelStore
 from .._numerics.axes import MAX_EXACT_WIDTH, principal_axes
 from .._numerics.rotation import Rotation
@@ -28,6 +25,9 @@ from .._runtime.memory import require_memory
 from .._runtime.model import Fit, Model
 from .._runtime.notices import warn
 from .._storage.format import Versioned
+from .._tables.against import is_same_labelling, read_against
+from .._tables.frames import is_frame
+from .._tables.pair_labels import store_of
 from .._typing import Array, Precision
 from .cross_validation import refuse_unsplit_labels
 from .inputs import (

@@ -8,11 +8,12 @@ import numpy as np
 
 from .._judging.concordance import scoring_pairs
 from .._judging.folds import warn_of_cut_pairs
-from .._labels.cells import LOW, UNKNOWN, as_cells
-from .._labels.pair_labels import PairLabels, store_of
+from .._labels.cells import as_cells
+from .._labels.levels import LOW, UNKNOWN
 from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
 from .._runtime.notices import warn
+from .._tables.pair_labels import PairLabels, store_of
 from .._typing import Array
 from .rows import link_rows
 
@@ -85,9 +86,9 @@ def labels_from_matrix(
     n = own.n_objects
     others = gather_labels(None, n, y, pairs, must_link, cannot_link, unlabeled=unlabeled)
     if y is not None and not isinstance(y, PairLabels):
-        classes = others.pop(0).classes
+        classed = others.pop(0)
         if own.classes is None and own.counts.sum() < n * (n - 1) // 2:
-            own = replace(own, classes=classes)
+            own = replace(own.yielding_to(classed), classes=classed.classes)
     return combine_labels([own, *others], "fit")
 
 

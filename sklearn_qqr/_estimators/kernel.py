@@ -7,6 +7,7 @@ from typing import Any
 from sklearn.gaussian_process.kernels import Kernel
 from sklearn.utils.validation import check_is_fitted
 
+from .._judging.evidence import Evidence
 from .._numerics.axes import principal_axes
 from .._numerics.vectors import unit_rows
 from .._runtime.model import Fit, Model
@@ -23,12 +24,13 @@ class Truncated:
 
     model: Model
     axes: Array
+    held_out: Evidence | None = None
 
     def vectors(self, X: Any) -> Array:
         return unit_rows(self.model.vectors(X) @ self.axes)
 
     def evidence(self) -> Any:
-        return self.model.evidence()
+        return self.held_out or self.model.evidence()
 
 
 @public_in("sklearn_qqr")
@@ -61,9 +63,12 @@ class QQRKernel(PairMethods):
         rank = min(max(self.n_components or width, 2), width)
         if rank < width:
             axes = principal_axes(fit.vectors, centred=False)[:, :rank]
-            fit = replace(
-                fit, model=Truncated(fit.model, axes), vectors=unit_rows(fit.vectors @ axes)
-            )
+            cut = unit_rows(fit.vectors @ axes)
+            evidence = fit.model.evidence().carried(fit.vectors, cut)
+            fit = replace(fit, model=Truncated(fit.model, axes, evidence), vectors=cut)
+            is_learned = fit.result is None and self.a is None and self.b is None
+            if is_learned and (thresholds := evidence.thresholds()) is not None:
+                fit = replace(fit, thresholds=thresholds)
         return fit, rank
 
     @property

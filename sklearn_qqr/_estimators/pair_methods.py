@@ -9,13 +9,13 @@ from .._checks import check_count
 from .._judging.doubts import doubtful_labels
 from .._judging.evidence import NO_EVIDENCE
 from .._judging.questions import choose_questions
-from .._labels.against import is_same_labelling
-from .._labels.cells import LOW, UNKNOWN
+from .._labels.levels import LOW, UNKNOWN
 from .._labels.names import name_of
 from .._labels.thresholds import Thresholds
 from .._numerics.vectors import pair_products
 from .._quantify.result import Violation
 from .._runtime.memory import require_memory
+from .._tables.against import is_same_labelling
 from .._typing import Array
 from .base import BaseQQR
 from .rows import query_rows
@@ -141,7 +141,7 @@ class PairMethods(BaseQQR):
         )
         return evidence.probabilities(values, _shares(prior, evidence.shares[evidence.levels]))
 
-    def suggest_pairs(self, X: Any, n_pairs: int = 10) -> Array:
+    def suggest_pairs(self, X: Any, n_pairs: int = 10, *, candidates: Any = None) -> Array:
         """Return the unlabelled pairs that are most worth asking about.
 
         Parameters
@@ -149,7 +149,11 @@ class PairMethods(BaseQQR):
         X : array-like or sparse matrix
             The training data.
         n_pairs : int, default=10
-            How many. Fewer come back only if fewer are unlabelled.
+            How many. Fewer come back only if fewer are left. A pair that was answered "unknown"
+            in :meth:`PairLabels.from_edges` is not asked again, nor is one of two equal rows.
+        candidates : array-like of shape (n_candidates, 2), optional
+            The pairs to choose from, such as those across two tables, as `pairs` in
+            :meth:`predict_pairs`. By default, any pair.
 
         Returns
         -------
@@ -159,7 +163,10 @@ class PairMethods(BaseQQR):
         check_count("n_pairs", n_pairs)
         check_is_fitted(self)
         vectors = self._training_vectors(X, "suggest_pairs")
-        return choose_questions(vectors, self._labels, n_pairs)
+        store = self._labels
+        if candidates is not None:
+            candidates = query_rows(candidates, X, len(vectors), store.names, True)
+        return choose_questions(vectors, store, self._model.evidence(), n_pairs, candidates)
 
     def worst_pairs(self, X: Any, n_pairs: int = 10) -> list[Violation]:
         """Return the training labels that are most likely to be wrong, worst first.

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._labels.cells import as_cells
-from .._labels.edges import as_numbers, index_pairs, pair_cells
-from .._labels.frames import counts_from_zero, is_frame
 from .._labels.names import Names, abridge, name_key
 from .._labels.store import LabelStore
 from .._runtime.notices import warn
+from .._tables.edges import as_numbers, index_pairs, pair_cells
+from .._tables.frames import counts_from_zero, is_frame
 from .._typing import Array
 
 

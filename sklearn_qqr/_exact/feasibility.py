@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._labels.cells import LOW, UNKNOWN
+from .._labels.levels import LOW, UNKNOWN
 from .._labels.names import Names, name_of
 from .._labels.store import LabelStore
 from .._labels.thresholds import Thresholds

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from sklearn.utils import gen_batches
 
-from .._labels.cells import LOW, UNKNOWN
+from .._labels.levels import LOW, UNKNOWN
 from .._labels.store import LabelStore
 from .._labels.thresholds import Thresholds
 from .._numerics.vectors import CELLS_PER_BATCH, gram_of

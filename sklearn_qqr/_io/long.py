@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .._labels.cells import Scale, is_missing, is_number, meaning
-from .._labels.headers import count_known, words_of
+from .._labels.cells import is_missing, is_number, meaning
+from .._labels.levels import Scale
 from .._labels.names import name_key
-from .._labels.tables import LongTable, sampled
 from .._runtime.notices import warn
+from .._tables.headers import count_known, words_of
+from .._tables.tables import LongTable, sampled
 from .grid import Grid
 from .square import MAX_TITLE_ROWS
 

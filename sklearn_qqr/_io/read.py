@@ -10,13 +10,13 @@ import numpy as np
 from scipy.io import mminfo, mmread
 
 from .._checks import check_choice
-from .._labels.cells import Scale
-from .._labels.matrix import read_matrix
-from .._labels.pair_labels import PairLabels, wrap
-from .._labels.scores import Cuts
+from .._labels.levels import Scale
 from .._labels.store import LabelStore
-from .._labels.tables import LongTable, is_graph, read_table
 from .._runtime.notices import warn
+from .._tables.matrix import read_matrix
+from .._tables.pair_labels import PairLabels, wrap
+from .._tables.scores import Cuts
+from .._tables.tables import LongTable, is_graph, read_table
 from .files import ZIP_MARK, decode, read_bytes
 from .long import find_long
 from .square import find_square

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._labels.cells import Scale, blanks, is_blank, is_missing, meaning, read_each
-from .._labels.headers import count_known
+from .._labels.cells import blanks, is_blank, is_missing, meaning, read_each
+from .._labels.levels import Scale
 from .._labels.names import name_key
+from .._tables.headers import count_known
 from .._typing import Array
 from .grid import Grid
 

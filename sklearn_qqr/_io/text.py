@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._labels.cells import Scale
-from .._labels.headers import count_known
+from .._labels.levels import Scale
+from .._tables.headers import count_known
 from .._typing import Array
 from .grid import SMALL_INTEGER, Chunk, Grid
 

@@ -1,6 +1,6 @@
 """How well a similarity tells the levels apart on unseen objects, and the probabilities from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +8,14 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from .._labels.sampling import Pairs
+from .._numerics.vectors import pair_products
 from .._storage.format import stored_as
 from .._typing import Array
 
 # A small price on steepness keeps a few perfectly parted pairs from promising certainty.
 RIDGE = 1.0
+# Past about the root of this slope the price grows by its log, so that clear labels can earn it.
+TAIL = 1.0
 # Learned thresholds part until this share of the lowest or the highest level lies between them.
 BETWEEN_SHARE = 0.1
 # Where the levels overlap, a and b keep this share of the gap between their medians from the cut.
@@ -35,6 +38,7 @@ class Evidence:
     values: Array
     shares: Array
     n_labels: int
+    tail: float = 1e12  # as before format 3: the price stays a square
 
     @property
     def levels(self) -> Array:
@@ -66,7 +70,8 @@ class Evidence:
 
         def loss(parameters: Array) -> float:
             chances = self._chances(terms, parameters)[np.arange(len(ranks)), ranks]
-            return float(RIDGE * parameters[:2] @ parameters[:2] - weights @ np.log(chances))
+            price = RIDGE * self.tail * np.log1p(parameters[:2] @ parameters[:2] / self.tail)
+            return float(price - weights @ np.log(chances))
 
         bounds = [(0, None), (0, None), (None, None), *[(1e-3, None)] * (n_levels - 2)]
         start = np.array([0.5, 0.5, -1, *[2 / n_levels] * (n_levels - 2)])
@@ -79,6 +84,18 @@ class Evidence:
         chances = self._chances(self._terms(values), self._parameters)
         chances *= self.shares[self.levels] if shares is None else shares
         return chances / chances.sum(axis=-1, keepdims=True)
+
+    def carried(self, vectors: Array, cut: Array) -> "Evidence":
+        """Return the evidence for `cut`, which holds the fitted `vectors` in fewer columns.
+
+        A pair gets its value in `cut`, less what the fit gained on it by having seen it.
+        """
+        ends = self.pairs.first, self.pairs.second
+        wide, narrow = (pair_products(rows, ends[0], rows, ends[1]) for rows in (vectors, cut))
+        if not len(wide):
+            return self
+        unseen, seen = np.interp([self.values, wide], np.sort(wide), np.sort(narrow))
+        return replace(self, values=np.clip(narrow + unseen - seen, -1, 1))
 
     def _quantiles(self, masses: Array, wanted: Array) -> Array:
         """Return quantiles of the values, where each level weighs as `masses` says."""

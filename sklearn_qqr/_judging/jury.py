@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._labels.cells import LOW, UNKNOWN
+from .._labels.levels import LOW, UNKNOWN
 from .._labels.sampling import Pairs, listed_pairs, sample_pairs
 from .._labels.store import LabelStore
 from .._numerics.vectors import pair_products

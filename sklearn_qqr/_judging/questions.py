@@ -1,108 +1,81 @@
 """Which pairs to ask about next.
 
-The most uncertain pairs do worse than random ones. So this grows a few groups that are known to
-differ, and asks where uncertain objects that are spread out belong: each answer then implies many.
+A question is worth the doubt about its answer, times the number of pairs that the answer settles.
+Among twins that picks near neighbours at the cut. Among large classes it picks uncertain objects,
+each against a group that is already linked. Of the best, a batch takes some that lie far apart.
 """
 
-from typing import Any
-
 import numpy as np
-from scipy import sparse
-from scipy.stats import rankdata
 from sklearn.cluster import kmeans_plusplus
 from sklearn.metrics.pairwise import euclidean_distances
 
-from .._labels.cells import UNKNOWN
 from .._labels.groups import Groups
+from .._labels.levels import UNKNOWN
 from .._labels.sampling import sample_pairs
 from .._labels.store import LabelStore, pair_keys
+from .._numerics.vectors import distinct_rows, pair_products
 from .._typing import Array
+from .evidence import Evidence
+from .proposals import any_unlabelled, neighbours, to_groups
 
-# Questions are chosen among this many objects, so that the cost does not grow with the data.
-POOL_SIZE = 1500
-MAX_GROUPS = 200
-# Up to this share of a batch asks again about objects that a group has refused.
-FOLLOW_UP = 0.5
-
-
-def _main_groups(groups: Groups) -> tuple[Array, Any]:
-    """Return large groups that are known to differ from each other, and which differ from those."""
-    n_groups = len(groups.sizes)
-    unlike = sparse.csr_array((np.ones(len(groups.unlike)), groups.unlike.T), (n_groups, n_groups))
-    unlike = unlike + unlike.T
-    order = np.lexsort((-unlike.sum(axis=1), -groups.sizes))[:MAX_GROUPS]
-    among, main = unlike[order][:, order].toarray() > 0, [0]
-    for candidate in range(1, len(order)):
-        if among[candidate, main].all():
-            main.append(candidate)
-    return order[main], unlike[:, order[main]]
+# A batch is spread over this many times as many questions.
+SHORTLIST = 4
+GAIN, NO, FOLLOW = 1.0, 1.0, 1.0
 
 
-def _spread_out(vectors: Array, weights: Array, count: int, seed: int) -> Array:
-    """Return all positions, led by those nearest to the centres of a weighted k-means."""
-    centres = kmeans_plusplus(
-        vectors, min(count, len(vectors)), sample_weight=weights, random_state=seed
-    )[0]
+def _spread_out(vectors: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return the positions nearest to the centres of a k-means."""
+    seed = int(rng.integers(2**31))
+    centres = kmeans_plusplus(vectors, min(count, len(vectors)), random_state=seed)[0]
     for _ in range(5):
-        members = (
-            euclidean_distances(vectors, centres).argmin(axis=1) == np.arange(len(centres))[:, None]
-        )
-        totals = members @ weights
-        centres = (members * weights) @ vectors / np.maximum(totals, 1e-30)[:, None]
-    leading = euclidean_distances(centres, vectors).argmin(axis=1)
-    return np.array([*dict.fromkeys([*leading, *np.argsort(-weights)])])
+        nearest = euclidean_distances(vectors, centres).argmin(axis=1)
+        members = nearest == np.arange(len(centres))[:, None]
+        centres = members @ vectors / members.sum(axis=1, keepdims=True).clip(1)
+    return np.asarray(euclidean_distances(centres, vectors).argmin(axis=1))
 
 
-def choose_questions(vectors: Array, store: LabelStore, n_pairs: int) -> Array:
+def _firsts(keys: Array) -> Array:
+    return np.sort(np.unique(keys, return_index=True)[1])
+
+
+def _still_open(pairs: Array, store: LabelStore, copies: Array) -> Array:
+    """Return which pairs, each once, nobody has answered for these rows or for their copies."""
+    n, (first, second) = store.n_objects, pairs.T
+    keys = pair_keys(copies[first], copies[second], n)
+    answered = pair_keys(*(copies[ends] for ends in store.listed()), n)
+    is_open = (store.implied(first, second) == UNKNOWN) & ~np.isin(keys, answered)
+    found = np.flatnonzero(is_open & (copies[first] != copies[second]))
+    return found[_firsts(keys[found])]
+
+
+def _worth(pairs: Array, vectors: Array, groups: Groups, evidence: Evidence) -> Array:
+    values = pair_products(vectors, pairs[:, 0], vectors, pairs[:, 1])
+    if len(evidence.levels) == 1:
+        # Until a second level is seen, the best question is the likeliest to show it.
+        doubt = 1 + (-values if evidence.levels[0] else values)
+    else:
+        p = evidence.probabilities(values)[:, -1]
+        doubt = p * (1 - p) ** NO
+    n, (first, second) = len(vectors), groups.of[pairs.T]
+    is_implied = np.isin(pair_keys(first, second, n), pair_keys(*groups.unlike.T, n))
+    return doubt * groups.sizes[second] ** GAIN * ~(is_implied | (first == second))
+
+
+def choose_questions(
+    vectors: Array, store: LabelStore, evidence: Evidence, n_pairs: int, candidates: Array | None
+) -> Array:
     n, rng = store.n_objects, np.random.default_rng(store.counts.sum())
     groups = Groups.among(sample_pairs(store, 3 * n, len(store.keys), rng), n, store.scale.high)
-    main, unlike = _main_groups(groups)
-    shuffled = rng.permutation(n)
-    is_main, n_refusals = np.isin(groups.of[shuffled], main), unlike.sum(axis=1)[groups.of]
-    known, outside = shuffled[is_main][:POOL_SIZE], shuffled[~is_main]
-    size = max(POOL_SIZE, 2 * n_pairs)
-    pool = np.union1d(outside[:size], outside[n_refusals[outside] > 0][:size])
-    questions = np.empty((0, 2), int)
-    if len(pool):
-        members = groups.of[known] == main[:, None]
-        similarities = vectors[pool] @ vectors[known].T
-        means = similarities @ members.T / members.sum(axis=1).clip(1)
-        nearest = np.column_stack([similarities[:, own].max(axis=1, initial=-1) for own in members])
-        appeal = nearest + means
-        # An object is uncertain if its best group is hardly better than the next.
-        top = np.sort(np.column_stack([appeal, np.full(len(pool), appeal.min())]), axis=1)
-        doubt = rankdata(top[:, -2] - top[:, -1]) / len(pool)
-        best = np.where(unlike[groups.of[pool]].toarray() > 0, -np.inf, appeal).argmax(axis=1)
-        partners = known[np.where(members[best], similarities, -np.inf).argmax(axis=1)]
-        order = _spread_out(vectors[pool], doubt, n_pairs, int(rng.integers(2**31)))
-        refused = order[n_refusals[pool[order]] > 0]
-        refused = refused[np.argsort(-n_refusals[pool[refused]], kind="stable")]
-        order = np.append(refused[: int(FOLLOW_UP * n_pairs)], order)
-        order = order[np.sort(np.unique(groups.of[pool[order]], return_index=True)[1])]
-        questions = np.column_stack([pool[order], partners[order]])
-        questions = questions[store.look_up(*questions.T)[0] == UNKNOWN]
-    if len(questions) < n_pairs:
-        questions = np.vstack([questions, _any_unlabelled(store, n_pairs, rng)])
-    return _first_distinct(questions, n, n_pairs)
-
-
-def _any_unlabelled(store: LabelStore, n_pairs: int, rng: np.random.Generator) -> Array:
-    """Return unlabelled pairs to fill a batch with, when the good questions run out."""
-    n, wanted = store.n_objects, 3 * n_pairs
-    n_free = n * (n - 1) // 2 - int(store.counts.sum())
-    if store.rest != UNKNOWN or not n_free:
-        return np.column_stack(store.listed())[store.codes == UNKNOWN]
-    first = np.arange(n) if store.classes is None else np.flatnonzero(store.classes < 0)
-    found = [np.empty((0, 2), int)]
-    for one in rng.permutation(first):
-        others = rng.permutation(n)
-        others = others[(others != one) & (store.look_up(np.full(n, one), others)[0] == UNKNOWN)]
-        found.append(np.column_stack([np.full(len(others), one), others])[:wanted])
-        if sum(map(len, found)) >= 2 * wanted:
-            break
-    return np.vstack(found)
-
-
-def _first_distinct(pairs: Array, n_objects: int, count: int) -> Array:
-    once = np.unique(pair_keys(pairs[:, 0], pairs[:, 1], n_objects), return_index=True)[1]
-    return pairs[np.sort(once)[:count]]
+    copies, pairs = distinct_rows(vectors), candidates
+    if pairs is None:
+        near, anchored = neighbours(vectors, copies, n_pairs, rng), to_groups(vectors, groups, rng)
+        pairs = np.vstack([anchored, near])
+    pairs = pairs[_still_open(pairs, store, copies)]
+    pairs = pairs[np.argsort(-_worth(pairs, vectors, groups, evidence), kind="stable")]
+    # Two questions about one group would each make the other worth less.
+    best = _firsts(groups.of[pairs[:, 0]])[: SHORTLIST * n_pairs]
+    if len(best):
+        pairs = np.vstack([pairs[best[_spread_out(vectors[pairs[best, 0]], n_pairs, rng)]], pairs])
+    if candidates is None and len(pairs) < 2 * n_pairs:
+        pairs = np.vstack([pairs, any_unlabelled(store, n_pairs, rng)])
+    return pairs[_still_open(pairs, store, copies)[:n_pairs]]

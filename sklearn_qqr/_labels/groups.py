@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._typing import Array
-from .cells import LOW
+from .levels import LOW
 from .sampling import Pairs, listed_pairs
 from .store import LabelStore, pair_keys
 

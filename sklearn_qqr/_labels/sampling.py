@@ -6,7 +6,7 @@ import numpy as np
 
 from .._storage.format import stored_as
 from .._typing import Array
-from .cells import LOW, UNKNOWN
+from .levels import LOW, UNKNOWN
 from .store import LabelStore, pair_keys
 
 

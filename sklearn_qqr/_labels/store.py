@@ -8,7 +8,7 @@ import numpy as np
 from .._runtime.memory import require_memory
 from .._storage.format import stored_as
 from .._typing import Array
-from .cells import LOW, UNKNOWN, Scale
+from .levels import LOW, UNKNOWN, Scale
 from .names import Names, describe_pair, name_key
 
 
@@ -143,11 +143,20 @@ class LabelStore:
         codes = np.where(self.codes == self.scale.high, scale.high, self.codes).astype(np.int8)
         return replace(self, codes=codes, scale=scale)
 
+    def yielding_to(self, other: "LabelStore") -> "LabelStore":
+        """Drop the pairs that were answered as unknown, where `other` implies their label."""
+        ends = self.listed()
+        is_answer = (self.codes == UNKNOWN) & (self.implied(*ends) == UNKNOWN)
+        kept = ~is_answer | (other.implied(*ends) == UNKNOWN)
+        weights = None if self.weights is None else self.weights[kept]
+        return replace(self, keys=self.keys[kept], codes=self.codes[kept], weights=weights)
+
     def combine(self, other: "LabelStore") -> "LabelStore":
         """Return the labels of both, which must not contradict each other."""
         _check_combinable(self, other)
         scale = max(self.scale, other.scale, key=lambda s: (s.size, s.own_levels is not None))
         ours, theirs = self._on_scale(scale), other._on_scale(scale)
+        ours, theirs = ours.yielding_to(theirs), theirs.yielding_to(ours)
         names = self.names or other.names
         for one, another in ((ours, theirs), (theirs, ours)):
             first, second = one.listed()

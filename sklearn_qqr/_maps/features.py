@@ -7,8 +7,8 @@ import numpy as np
 
 from .._judging.evidence import Evidence
 from .._judging.trials import Trial
-from .._labels.cells import LOW
 from .._labels.groups import linked_groups
+from .._labels.levels import LOW
 from .._labels.sampling import listed_pairs
 from .._labels.store import LabelStore
 from .._metric.batches import Batch

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
-from .._labels.cells import LOW, UNKNOWN
 from .._labels.groups import linked_groups
+from .._labels.levels import LOW, UNKNOWN
 from .._labels.sampling import Pairs, listed_pairs
 from .._labels.store import LabelStore, pair_keys
 from .._typing import Array

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .._labels.cells import LOW, UNKNOWN
+from .._labels.levels import LOW, UNKNOWN
 from .._labels.sampling import Pairs, all_listed, listed_pairs, sample_pairs
 from .._labels.store import LabelStore
 from .._numerics.lbfgs import minimise

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._labels.cells import LOW
+from .._labels.levels import LOW
 from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
 from .._storage.format import stored_as

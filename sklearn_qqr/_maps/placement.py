@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from .._labels.cells import LOW, UNKNOWN
+from .._labels.levels import LOW, UNKNOWN
 from .._labels.sampling import Pairs
 from .._storage.format import stored_as
 from .._typing import Array

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._exact.problem import Measures, Outcome, Solution
-from .._labels.cells import LOW
+from .._labels.levels import LOW
 from .._labels.sampling import Pairs, all_listed, listed_pairs
 from .._labels.store import LabelStore
 from .._labels.thresholds import Thresholds

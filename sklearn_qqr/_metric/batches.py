@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._labels.cells import UNKNOWN
+from .._labels.levels import UNKNOWN
 from .._labels.sampling import listed_pairs
 from .._labels.store import LabelStore
 from .._typing import Array

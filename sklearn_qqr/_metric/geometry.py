@@ -9,7 +9,7 @@ from sklearn.preprocessing import normalize
 
 from .._judging.choosing import climb
 from .._judging.jury import Fold, Jury, Products
-from .._labels.cells import LOW
+from .._labels.levels import LOW
 from .._labels.sampling import sample_pairs
 from .._labels.store import LabelStore
 from .._numerics.axes import principal_subspace

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._labels.cells import LOW
+from .._labels.levels import LOW
 from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
 from .._typing import Array

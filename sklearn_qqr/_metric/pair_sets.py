@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import gen_even_slices
 
-from .._labels.cells import UNKNOWN
+from .._labels.levels import UNKNOWN
 from .._labels.sampling import Pairs, listed_pairs
 from .._labels.store import LabelStore
 from .._numerics.vectors import pair_products

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._judging.evidence import Evidence
+from .._judging.evidence import TAIL, Evidence
 from .._judging.jury import Jury
 from .._judging.trials import Trial, judged
-from .._labels.cells import LOW
 from .._labels.groups import with_implied_pairs
+from .._labels.levels import LOW
 from .._labels.store import LabelStore
 from .._numerics.vectors import distinct_rows
 from .._runtime.model import Settings
@@ -86,7 +86,7 @@ class Teaching:
         if not counts[:-1].any():
             # Must-links alone say nothing of how common they are.
             counts[LOW] = counts.sum() * bool(self.store.counts[LOW])
-        return Evidence(pairs, values, counts / counts.sum(), self.n_labels)
+        return Evidence(pairs, values, counts / counts.sum(), self.n_labels, TAIL)
 
     def thresholds(self, evidence: Evidence) -> Array:
         """Return the given thresholds, and between them those that held-out pairs support."""

@@ -8,15 +8,15 @@ import numpy as np
 
 from .._exact.placement import place_each, place_on_sphere
 from .._judging.evidence import Evidence
-from .._labels.against import is_same_labelling, read_against
-from .._labels.cells import UNKNOWN
-from .._labels.pair_labels import store_of
+from .._labels.levels import UNKNOWN
 from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
 from .._maps.placement import PLACING, STORED_PLACING, Placing, place_by_labels
 from .._numerics.vectors import pair_products, unit_rows
 from .._runtime.model import Fit
 from .._storage.format import stored_as
+from .._tables.against import is_same_labelling, read_against
+from .._tables.pair_labels import store_of
 from .._typing import Array
 from .result import QQRResult
 from .run import Options, run

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._exact.problem import GAP_PER_TOL, Outcome
-from .._labels.pair_labels import wrap
 from .._labels.store import LabelStore
+from .._tables.pair_labels import wrap
 from .choice import RANK_SOLVERS
 from .result import QQRResult
 

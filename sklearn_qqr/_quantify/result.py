@@ -7,14 +7,14 @@ import numpy as np
 from sklearn.utils import gen_batches
 
 from .._checks import check_count
-from .._labels.cells import UNKNOWN
-from .._labels.export import check_form, level_names, long_frame, square_frame
+from .._labels.levels import UNKNOWN
 from .._labels.names import Names, name_of
-from .._labels.pair_labels import PairLabels, store_of
 from .._labels.thresholds import Thresholds
 from .._maps.solve import count_met
 from .._numerics.vectors import gram_of
 from .._storage.format import Versioned, public_in
+from .._tables.export import check_form, level_names, long_frame, square_frame
+from .._tables.pair_labels import PairLabels, store_of
 from .._typing import Array
 
 

@@ -12,7 +12,6 @@ from .._exact.feasibility import smallest_usable_range
 from .._exact.problem import Problem, Solution
 from .._exact.solve import solve_exactly
 from .._exact.solvers import convex
-from .._labels.pair_labels import store_of
 from .._labels.store import LabelStore
 from .._labels.thresholds import (
     Thresholds,
@@ -24,6 +23,7 @@ from .._maps.solve import solve_map
 from .._numerics.vectors import unit_rows
 from .._runtime.budget import Budget
 from .._runtime.threads import threads_for
+from .._tables.pair_labels import store_of
 from .._typing import Array
 from .choice import RANK_SOLVERS, choose_model
 from .outcome import complaint_about, result_of

@@ -7,11 +7,11 @@ from typing import Any
 from .._estimators.base import BaseQQR
 from .._exact.feasibility import InfeasibleError
 from .._io.read import read_labels
-from .._labels.pair_labels import store_of
 from .._labels.thresholds import Thresholds
 from .._quantify.choice import RANK_SOLVERS
 from .._quantify.label_model import slack_of
 from .._quantify.result import QQRResult, Violation
+from .._tables.pair_labels import store_of
 from . import version1_models
 from .format import UPGRADES, State, read_as
 

@@ -11,7 +11,7 @@ from sklearn.metrics.pairwise import euclidean_distances, pairwise_kernels
 
 from .._exact.placement import place_each
 from .._judging.evidence import NO_EVIDENCE
-from .._labels.cells import LOW
+from .._labels.levels import LOW
 from .._labels.sampling import Pairs
 from .._maps.loss import Likelihood
 from .._metric.warp import Warp

@@ -8,15 +8,15 @@ from scipy.special import ndtr, ndtri
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_choice, check_count, make_generator
-from .._labels.cells import UNKNOWN
-from .._labels.export import check_form, level_names, long_frame, square_frame
+from .._labels.levels import UNKNOWN
 from .._labels.names import Names
-from .._labels.pair_labels import PairLabels, store_of, wrap
 from .._labels.sampling import Pairs, all_pairs
 from .._runtime.batches import row_batches
 from .._runtime.notices import warn
 from .._runtime.threads import threads_for
 from .._storage.format import Versioned, public_in
+from .._tables.export import check_form, level_names, long_frame, square_frame
+from .._tables.pair_labels import PairLabels, store_of, wrap
 from .._typing import Array
 from ._probit import Draw, Sampler
 

@@ -12,13 +12,13 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_count, make_generator
 from .._exact.feasibility import InfeasibleError
-from .._labels.pair_labels import store_of, wrap
 from .._labels.sampling import all_listed
 from .._labels.store import LabelStore
 from .._quantify import quantify
 from .._quantify.result import QQRResult
 from .._quantify.run import Options, run
 from .._storage.format import Versioned, public_in
+from .._tables.pair_labels import store_of, wrap
 from .._typing import Array
 
 Statistic = Callable[[QQRResult], float]

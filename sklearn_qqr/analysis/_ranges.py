@@ -12,13 +12,13 @@ from .._checks import check_non_negative
 from .._exact.problem import GAP_PER_TOL, Problem
 from .._exact.solvers import reference
 from .._exact.solvers.convex import MAX_INTERIOR_OBJECTS, require_solver_memory
-from .._labels.edges import index_pairs, pair_cells
 from .._labels.names import name_of
-from .._labels.pair_labels import store_of
 from .._numerics.vectors import gram_of, square_root, unit_rows
 from .._quantify.result import QQRResult
 from .._runtime.budget import Budget
 from .._storage.format import public_in
+from .._tables.edges import index_pairs, pair_cells
+from .._tables.pair_labels import store_of
 from .._typing import Array
 from ._table import Table
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._labels.frames import frame_parts, is_frame, square_body
 from .._labels.names import Names
 from .._quantify.result import QQRResult
+from .._tables.frames import frame_parts, is_frame, square_body
 from .._typing import Array
 
 

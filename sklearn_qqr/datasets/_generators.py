@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from .._checks import check_count, make_generator
-from .._labels.pair_labels import PairLabels
 from .._numerics.vectors import gram_of, unit_rows
 from .._runtime.memory import require_memory
+from .._tables.pair_labels import PairLabels
 
 
 def make_cylinder(n_elevations: int = 5, n_azimuths: int = 18) -> PairLabels:

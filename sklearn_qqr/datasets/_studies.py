@@ -3,7 +3,7 @@
 from importlib.resources import as_file, files
 
 from .._io.read import read_labels
-from .._labels.pair_labels import PairLabels
+from .._tables.pair_labels import PairLabels
 
 
 def _load(file_name: str) -> PairLabels:

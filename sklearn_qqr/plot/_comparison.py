@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from .._labels.cells import UNKNOWN
+from .._labels.levels import UNKNOWN
 from .._labels.names import find_names
-from .._labels.pair_labels import PairLabels, store_of
 from .._quantify.result import QQRResult
+from .._tables.pair_labels import PairLabels, store_of
 from .._typing import Array
 from ..analysis._values import named_values
 from ._style import GREY, add_legend, axes_or_new, level_colours

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._labels.cells import UNKNOWN
-from .._labels.pair_labels import store_of
+from .._labels.levels import UNKNOWN
+from .._tables.pair_labels import store_of
 from ..analysis import Completion
 from ._style import AS_TYPED, axes_for_panels, inches, name_ticks, value_colours
 

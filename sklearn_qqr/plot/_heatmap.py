@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._labels.pair_labels import PairLabels, store_of
 from .._quantify.result import QQRResult
 from .._runtime.optional import import_extra
+from .._tables.pair_labels import PairLabels, store_of
 from .._typing import Array
 from ._style import (
     AS_TYPED,

@@ -8,9 +8,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_positive
 from .._labels.cells import as_cells
-from .._labels.pair_labels import store_of
 from .._labels.sampling import listed_pairs
 from .._runtime.optional import import_extra
+from .._tables.pair_labels import store_of
 from .._typing import Array
 from ._names import write_names
 from ._style import (

@@ -18,9 +18,9 @@ from sklearn_qqr import InfeasibleError, PairLabels, QQREmbedding, analysis, qua
 from sklearn_qqr._exact.problem import Problem
 from sklearn_qqr._exact.solvers import interior
 from sklearn_qqr._exact.solvers.splitting import cone
-from sklearn_qqr._labels.pair_labels import store_of
 from sklearn_qqr._labels.thresholds import Thresholds
 from sklearn_qqr._numerics.lbfgs import minimise
+from sklearn_qqr._tables.pair_labels import store_of
 from sklearn_qqr.datasets import make_cylinder, make_planted
 
 

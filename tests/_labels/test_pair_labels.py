@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from sklearn_qqr import PairLabels, quantify
-from sklearn_qqr._labels.pair_labels import store_of
 from sklearn_qqr._labels.sampling import sample_pairs
+from sklearn_qqr._tables.pair_labels import store_of
 
 nan = np.nan
 SMALL = np.array([[nan, 1, -1, nan], [1, nan, 0, -1], [-1, 0, nan, nan], [nan, -1, nan, nan]])

@@ -24,10 +24,10 @@ from sklearn.svm import SVC
 
 from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel
 from sklearn_qqr._judging import concordance as _concordance
-from sklearn_qqr._labels.pair_labels import store_of
 from sklearn_qqr._metric.loss import IntervalLoss, Program
 from sklearn_qqr._metric.model import Metric
 from sklearn_qqr._metric.pair_sets import pair_sets
+from sklearn_qqr._tables.pair_labels import store_of
 
 
 @pytest.fixture(scope="module")

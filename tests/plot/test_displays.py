@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import pdist, squareform
 
 from sklearn_qqr import PairLabels, QQREmbedding, analysis, plot, quantify
 from sklearn_qqr.datasets import make_cylinder
@@ -82,6 +83,20 @@ def test_map_names_and_thumbnails(drug):
     assert_apart(pictured.thumbnails_, pictured.figure_)
     with pytest.raises(ValueError, match="2 or 3 columns"):
         plot.MapDisplay(np.ones((5, 4))).plot()
+
+
+def test_a_roomy_map_shows_every_image_and_no_mat_of_links():
+    rng = np.random.default_rng(0)
+    near = squareform(pdist(rng.random((92, 2))) < 0.5)
+    qqr = QQREmbedding(2, input="pair_labels").fit(near)
+    ax = plt.figure(figsize=(14, 7)).subfigures(1, 2)[0].subplots()
+    options = {"images": rng.random((92, 8, 8)), "thumbnail_size": 24}
+    display = plot.MapDisplay.from_estimator(qqr, ax=ax, **options)
+    assert len(display.thumbnails_) == 92
+    assert display.links_ is None
+    assert_apart(display.thumbnails_, ax.figure.figure)
+    asked = plot.MapDisplay.from_estimator(qqr, labels=near)
+    assert len(asked.links_.get_segments()) == near.sum() // 2
 
 
 def test_classes_get_distinct_colours_frames_and_a_legend():

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_choice
+from .._labels.names import Names
+from .._labels.store import LabelStore
 from .._runtime.optional import import_extra
 from .._typing import Array
-from .names import Names
-from .store import LabelStore
 
 
 def check_form(form: str) -> str:

@@ -8,11 +8,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from .._labels.cells import blanks, is_missing, numbers_in, read_each
+from .._labels.levels import Scale
+from .._labels.names import name_key
 from .._typing import Array
 from . import headers
-from .cells import Scale, blanks, is_missing, numbers_in, read_each
 from .frames import is_unnamed
-from .names import name_key
 from .scores import Cuts
 
 # Numbers this large beside a rating are seconds since 1970.

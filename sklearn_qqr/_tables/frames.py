@@ -5,9 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from .._labels.cells import (
+    MISSING_WORDS,
+    as_cells,
+    blanks,
+    is_blank,
+    is_missing,
+    meaning,
+    read_each,
+)
+from .._labels.names import Names, abridge, check_names, find_names, name_key, positions_by_name
 from .._typing import Array
-from .cells import MISSING_WORDS, as_cells, blanks, is_blank, is_missing, meaning, read_each
-from .names import Names, abridge, check_names, find_names, name_key, positions_by_name
 
 
 def is_frame(table: Any) -> bool:

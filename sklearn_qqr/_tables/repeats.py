@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._checks import check_choice
+from .._labels.levels import UNKNOWN
+from .._labels.names import describe_pair
+from .._labels.store import LabelStore, pair_keys
 from .._typing import Array
-from .cells import UNKNOWN
-from .names import describe_pair
 from .scores import Cuts
-from .store import LabelStore, pair_keys
 
 CONFLICT_RULES = ("error", "majority", "drop", "first", "last")
 
@@ -44,8 +44,9 @@ def store_pairs(
     weights: Array | None = None,
     on_conflict: str = "error",
     advised: str = "majority",
+    answered: Array | bool = False,
 ) -> LabelStore:
-    """Return `blank` with the pairs listed in it, each once."""
+    """Return `blank` with each pair listed once. Of the unknown, it keeps those `answered` so."""
     check_choice("on_conflict", on_conflict, CONFLICT_RULES)
     known, with_itself = codes != UNKNOWN, indices[:, 0] == indices[:, 1]
     if on_conflict == "error" and (known & with_itself).any():
@@ -55,7 +56,7 @@ def store_pairs(
             "Remove it, or skip such rows with on_conflict='drop' in from_edges or read_labels. If "
             "the ids are from two tables, head the columns ltable_id and rtable_id."
         )
-    used = ~with_itself & (known | (blank.rest != UNKNOWN))
+    used = ~with_itself & (known | answered | (blank.rest != UNKNOWN))
     keys, group = np.unique(
         pair_keys(indices[used, 0], indices[used, 1], blank.n_objects), return_inverse=True
     )

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._labels.levels import MAX_LEVELS, UNKNOWN, Scale
 from .._typing import Array
-from .cells import MAX_LEVELS, UNKNOWN, Scale
 
 
 @dataclass(frozen=True)

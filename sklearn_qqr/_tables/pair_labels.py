@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._labels.cells import as_cells
+from .._labels.levels import Scale
+from .._labels.names import Names, check_names, find_names
+from .._labels.origins import traced_subset
+from .._labels.sampling import all_pairs
+from .._labels.store import LabelStore
 from .._runtime.memory import require_memory
 from .._storage.format import Versioned, public_in
 from .._typing import Array
-from .cells import Scale, as_cells
 from .classes import read_classes
 from .edges import index_pairs, pair_cells, read_edges, read_rest
 from .export import check_form, level_names, long_frame, square_frame
 from .matrix import read_matrix
-from .names import Names, check_names, find_names
-from .origins import traced_subset
 from .repeats import store_pairs
-from .sampling import all_pairs
 from .scores import Cuts
-from .store import LabelStore
 from .tables import LongTable, is_graph, is_long, read_table
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._labels.cells import as_cells, blanks, meaning, read_each
 from .._runtime.notices import warn
 from .._typing import Array
-from .cells import as_cells, blanks, meaning, read_each
 
 
 def read_classes(y: Any, unlabeled: Any = None) -> Array:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from .cells import is_blank, plain_text
+from .._labels.cells import is_blank, plain_text
 
 _TWINS = "1 2,0 1,a b,x y,i j,u v,l r,r c,left right,first second,one other,one two,row col"
 _TWINS += ",row column,from to,source target,src dst,src tgt,head tail,ltable rtable"

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._labels.cells import as_cells, blanks, meaning, read_each, read_scores
+from .._labels.levels import UNKNOWN, Scale
+from .._labels.names import Names, check_names, describe_pair, find_names
+from .._labels.store import LabelStore, pair_keys
 from .._runtime.memory import require_memory
 from .._typing import Array
-from .cells import UNKNOWN, Scale, as_cells, blanks, meaning, read_each, read_scores
 from .edges import IDS
 from .frames import frame_parts, is_frame, square_body
-from .names import Names, check_names, describe_pair, find_names
 from .repeats import store_pairs, store_scores
 from .scores import Cuts
-from .store import LabelStore, pair_keys
 
 BYTES_PER_ENTRY = 90
 

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from .._labels.cells import as_cells, blanks, distinct_cells, read_each, read_scores
+from .._labels.levels import LOW, UNKNOWN, Scale
+from .._labels.names import Names, check_names, describe_pair, find_names, name_key, tidy_name
+from .._labels.store import LabelStore
 from .._runtime.notices import warn
 from .._typing import Array
-from .cells import LOW, UNKNOWN, Scale, as_cells, blanks, distinct_cells, read_each, read_scores
-from .names import Names, check_names, describe_pair, find_names, name_key, tidy_name
 from .repeats import store_pairs, store_scores
 from .scores import Cuts
-from .store import LabelStore
 
 IDS = "ids"
 MIN_DOUBTED_OBJECTS = 10
@@ -214,4 +215,6 @@ def read_edges(
         blank = replace(blank, scale=reading.scale)
         return store_scores(blank, indices, scores, reading, weights, on_conflict)
     blank = replace(blank, rest=rest, scale=reading)
-    return store_pairs(blank, indices, codes, weights, on_conflict)
+    answered = codes == UNKNOWN
+    answered[answered] = ~blanks(values[used][answered])
+    return store_pairs(blank, indices, codes, weights, on_conflict, answered=answered)

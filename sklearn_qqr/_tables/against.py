@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .cells import UNKNOWN
+from .._labels.levels import UNKNOWN
+from .._labels.names import find_names, name_key, positions_by_name
+from .._labels.sampling import Pairs
+from .._labels.store import LabelStore
 from .frames import counts_from_zero, frame_parts, is_frame
 from .matrix import Entries, read_matrix
-from .names import find_names, name_key, positions_by_name
 from .pair_labels import PairLabels, store_of
-from .sampling import Pairs
-from .store import LabelStore
 
 
 def is_same_labelling(table: Any, fitted: LabelStore) -> bool:

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from .._labels.cells import as_cells, blanks, is_missing, is_number, read_each
+from .._labels.levels import UNKNOWN, Scale
+from .._labels.names import name_key, tidy_name
+from .._labels.store import LabelStore
 from .._runtime.notices import warn
 from .._typing import Array
 from . import headers
-from .cells import UNKNOWN, Scale, as_cells, blanks, is_missing, is_number, read_each
 from .edges import as_numbers, read_edges
 from .frames import counts_from_zero, frame_parts, is_frame
-from .names import name_key, tidy_name
 from .roles import find_roles, given_roles
 from .scores import Cuts
-from .store import LabelStore
 
 N_SAMPLED_ROWS = 400
 

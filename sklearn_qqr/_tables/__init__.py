@@ -1,0 +1,1 @@
+"""Turning tables into labels, and `PairLabels`, whose constructors read them."""
