@@ -1,6 +1,5 @@
 """The filled cells of a file. Each different cell is held once."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -12,13 +11,21 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime.memory import require_memory
+from .._tables.edges import as_position
 from .._typing import Array
 
 # Some rows of a file: their cells end to end, and each row's length.
 # An array of cells stands for the text of integers smaller than SMALL_INTEGER.
 Chunk = tuple[list[Any] | Array, Array]
 SMALL_INTEGER = 10**7
-_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
+# A cell takes more memory while its chunk is split, and much more if it is a new name.
+BYTES_PER_CELL, BYTES_IN_CHUNK, BYTES_PER_NAME, CHUNK_CELLS = 110.0, 200.0, 300.0, 2**18
+
+
+def require_room(n_cells: int, n_distinct: int = 0) -> None:
+    n_bytes = BYTES_PER_CELL * n_cells + BYTES_IN_CHUNK * min(n_cells, CHUNK_CELLS)
+    task = f"Reading a table of {n_cells:,} cells or more"
+    require_memory(n_bytes + BYTES_PER_NAME * n_distinct, task, "Keep fewer rows or columns.")
 
 
 class _IntegerCodes:
@@ -48,12 +55,13 @@ class Grid:
     def of(cls, chunks: Iterable[Chunk]) -> "Grid":
         numbering: dict[Any, int] = defaultdict(count(1).__next__, {None: 0, "": 0})
         parts = [sparse.csr_array((0, 1), dtype=np.int32)]
-        of_integer = _IntegerCodes(numbering)
+        of_integer, n_cells = _IntegerCodes(numbering), 0
         for cells, lengths in chunks:
             if isinstance(cells, list):
                 codes = np.fromiter(map(numbering.__getitem__, cells), np.int32, len(cells))
             else:
                 codes = of_integer(cells)
+            require_room(n_cells := n_cells + len(codes), len(numbering))
             starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
             columns = np.arange(len(codes), dtype=np.int32) - np.repeat(starts[:-1], lengths)
             shape = len(lengths), lengths.max(initial=1)
@@ -97,15 +105,14 @@ class Grid:
         return self.cells[self.codes[:, columns].toarray()]
 
     @cached_property
-    def _integers(self) -> Array:
-        """Each cell's value if it is the plain text of an integer, and else NaN."""
-        return np.array(
-            [int(c) if type(c) is str and _INTEGER.fullmatch(c) else np.nan for c in self.cells]
-        )
+    def _positions(self) -> Array:
+        return np.fromiter(map(as_position, self.cells), float, len(self.cells))
 
-    def integers(self, column: int) -> Array | None:
-        """Return a column as integers, or None if any cell is something else."""
-        if not _INTEGER.fullmatch(str(self.row(0).get(column))):
-            return None
-        numbers = self._integers[self.codes[:, [column]].toarray()[:, 0]]
-        return None if np.isnan(numbers).any() else numbers.astype(np.int64)
+    def column(self, at: int, as_typed: bool = True) -> Array:
+        """Unless `as_typed`, a column of whole numbers comes as integers, which is much faster."""
+        codes = self.codes[:, [at]].toarray()[:, 0]
+        if not as_typed and not np.isnan(as_position(self.cells[codes[0]])):
+            numbers = self._positions[codes]
+            if (np.abs(numbers) < 1e15).all() and (numbers == np.round(numbers)).all():
+                return numbers.astype(np.int64)
+        return self.cells[codes]

@@ -104,8 +104,31 @@ class _Body:
         could_head = all(count_known([label]) for label in labels) and count_known(names) >= 2
         return bool(others) and could_head and stems.isdisjoint(map(stem, names))
 
+    def is_labelled_pair(self, row: Row) -> bool:
+        """Return whether a row is full, with a label or a number wherever the others have one."""
+
+        def suits(at: int) -> bool:
+            if self._share(at, lambda cell: self.scale.knows(np.array([cell], object))[0]) >= 0.5:
+                return bool(self.scale.knows(np.array([row[at]], object))[0])
+            return self.scale.is_value(row[at])
+
+        return bool(self.values) and set(self.columns) <= set(row) and all(map(suits, self.values))
+
+    def report_left_out(self, at: int, below: int) -> None:
+        """Warn of a labelled pair that is left out, and of any full row `below` the header."""
+        row, lines = self.grid.row(at), self.grid.lines
+        set_off = (
+            np.median(np.diff(lines[:200])) == 1 < np.diff(lines[max(at - 1, 0) : at + 2]).max()
+        )
+        shaped = at > below and sorted(row) == self.columns and not set_off
+        if self.is_labelled_pair(row) or (shaped and not self.is_header(row)):
+            warn(
+                f"Line {lines[at]}, {list(row.values())}, is left out as a title or a note. If it "
+                "is one, start it with '# '. If it is a pair, move it among the others."
+            )
+
     def is_data(self, row: Row) -> bool:
-        if self.is_header(row) or self.is_prose(row):
+        if self.is_header(row) or (self.is_prose(row) and not self.is_labelled_pair(row)):
             return False
         if not self.values:
             return set(self.columns) <= set(row) or self.recurs(row)
@@ -120,7 +143,7 @@ class _Body:
 
     def is_note(self, at: int) -> bool:
         row, steps = self.grid.row(at), np.diff(self.grid.lines[: at + 1])
-        if self.recurs(row):
+        if self.recurs(row) or self.is_labelled_pair(row):
             return False
         set_off = len(steps) > 1 and steps[-1] > 1 and np.median(steps) == 1
         misshapen = sorted(row) != self.columns and not self.fits(row)
@@ -192,6 +215,8 @@ def find_long(
     while start < end - 1 and grid.widths[start] == 1 and body.is_note(start):
         start += 1
     header = dict(enumerate(commented or ())) if header_at is None else grid.row(header_at)
+    for at in {*range(start), *range(end, len(grid))} - {header_at}:
+        body.report_left_out(at, -1 if header_at is None else header_at)
     rows = grid[start:end]
     if header_at is not None and len(rows):
         # Files that were joined end to end repeat their header.
@@ -204,15 +229,26 @@ def find_long(
     others = [row for row in body.rows if row != header]
     if len(header) > 2 and _has_unheaded_row_numbers(others, max(header)):
         header = {at + 1: cell for at, cell in header.items()}  # R does not head its row numbers
+    _report_surplus(rows, max([*header] or body.columns or [MAX_COLUMNS]))
     first = min([*header, rows.filled_columns[0]])
     places = np.arange(first, min(max([*header, rows.filled_columns[-1]]) + 1, first + MAX_COLUMNS))
     places = places[places < grid.codes.shape[1]]
     return LongTable(
         [_stripped(header.get(at)) for at in places] if header else None,
         rows[sampled(len(rows))].block(places),
-        lambda at: rows.block([places[at]])[:, 0],
-        integers=lambda at: rows.integers(places[at]),
+        lambda at: rows.column(places[at]),
+        parsed=lambda at: rows.column(places[at], as_typed=False),
     )
+
+
+def _report_surplus(rows: Grid, last: int) -> None:
+    beyond = np.flatnonzero(rows.codes.indices[rows.codes.indptr[1:] - 1] > last)
+    if len(beyond):
+        warn(
+            f"Line {rows.lines[beyond[0]]}, {list(rows.row(beyond[0]).values())[:12]}, has more "
+            f"cells than the table has columns ({len(beyond):,} such lines), so it may be misread. "
+            "Put quotes around a cell that holds the delimiter, or give the column a header."
+        )
 
 
 def _has_unheaded_row_numbers(rows: list[Row], last_headed: int) -> bool:

@@ -1,6 +1,7 @@
 """Reading pair labels from a file: find the table, its header and its columns' roles, then read."""
 
 import io
+import re
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -15,20 +16,23 @@ from .._labels.store import LabelStore
 from .._runtime.notices import warn
 from .._tables.matrix import read_matrix
 from .._tables.pair_labels import PairLabels, wrap
-from .._tables.scores import Cuts
+from .._tables.scores import Cuts, reading_of
 from .._tables.tables import LongTable, is_graph, read_table
 from .files import ZIP_MARK, decode, read_bytes
 from .long import find_long
 from .square import find_square
 from .text import text_grid
+from .two_way import find_two_way
 from .workbooks import UNCOMPUTED, workbook_grid
+
+_ERROR_CELL = re.compile(r"(\S+ )?#(N/A|(REF|VALUE|DIV/0|NULL|NUM|SPILL|CALC)!|NAME\?)")
 
 
 def read_labels(
     path: str | PathLike[str],
     *,
     form: str = "auto",
-    levels: Sequence[Any] | None = None,
+    levels: Sequence[Any] | int | None = None,
     names: Sequence[Any] | None = None,
     columns: Sequence[str | int] | None = None,
     on_conflict: str = "error",
@@ -41,22 +45,23 @@ def read_labels(
 ) -> PairLabels:
     """Read pair labels or scores from a text, xlsx or Matrix Market file, which may be compressed.
 
-    The delimiter, the encoding, decimal commas, comments, titles and notes are found without help.
+    The rules are in :doc:`/labels`. Where two readings fit, it names the argument that settles it.
     pandas is not needed; xlsx needs openpyxl.
 
     Parameters
     ----------
     path : str or path-like
         The file. A networkx graph is taken too.
-    form : {"auto", "square", "long"}, default="auto"
+    form : {"auto", "square", "long", "two-way"}, default="auto"
         A square table has a row and a column for each object. A long one has a row for each
         pair: two objects, the label, and optionally a column headed "weight". With no label,
-        each row is a high pair.
-    levels : sequence, optional
-        Your own labels, lowest first.
-    names : sequence or "ids", optional
+        each row is a high pair. A two-way table has some objects as rows and others as columns.
+    levels : sequence or int, optional
+        Your own labels, lowest first. A number cuts scores into that many equally filled levels.
+    names : sequence, "ids" or "two tables", optional
         All the objects, in the order that you want. "ids" reads whole numbers as names, in order
-        of first appearance, and not as positions.
+        of first appearance, and not as positions. "two tables" keeps the ids of a long
+        table's two columns apart.
     columns : sequence of 2 to 4 headers or positions, optional
         In a long table: the two objects, the label or score and, optionally, the weight.
     on_conflict : {"error", "mean", "majority", "drop", "first", "last"}, default="error"
@@ -77,12 +82,12 @@ def read_labels(
     -------
     PairLabels
     """
-    check_choice("form", form, ("auto", "square", "long"))
-    scale = Scale.of(levels)
-    reading: Scale | Cuts = scale
-    if (low, high, lower_is_alike) != (None, None, None):
+    check_choice("form", form, ("auto", "square", "long", "two-way"))
+    reading = reading_of(levels, lower_is_alike)
+    scale = reading if isinstance(reading, Scale) else Scale()
+    if (low, high) != (None, None) or (lower_is_alike is not None and reading is scale):
         if levels is not None:
-            raise ValueError("Give levels for labels, or low and high for scores, not both.")
+            raise ValueError("Give levels, or low and high, but not both.")
         reading = Cuts.of(low, high, 3, lower_is_alike)
     options: dict[str, Any] = {"reading": reading, "names": names, "on_conflict": on_conflict}
     if is_graph(path):
@@ -101,8 +106,13 @@ def read_labels(
             "comma, semicolon, tab, bar or space parts them, give it in delimiter=."
         )
     try:
+        if form == "two-way":
+            table = find_two_way(grid, scale)
+            return wrap(_checked(read_table(table, columns=(0, 1, 2), **options)))
+        n_names = None if names is None or isinstance(names, str) else len(names := list(names))
+        options["names"] = names
         is_long = form == "long" or columns is not None or (header and form == "auto")
-        square = None if is_long else find_square(grid, scale, insist=form == "square")
+        square = None if is_long else find_square(grid, scale, form == "square", n_names)
         if square is not None:
             return wrap(_checked(read_matrix(square, **options)))
         table = find_long(grid, scale, columns, header)
@@ -120,6 +130,11 @@ def _checked(store: LabelStore) -> LabelStore:
     names = [name for name in store.names or () if isinstance(name, str)]
     if UNCOMPUTED in names:
         raise ValueError(UNCOMPUTED)
+    for failed in filter(_ERROR_CELL.fullmatch, names):
+        raise ValueError(
+            f"A spreadsheet's error, {failed}, stands in place of an object's name. Correct those "
+            "cells, or delete their rows."
+        )
     marked = [name for name in names if name.startswith("#")]
     if store.order_is_incidental and len(marked) == 1:
         warn(

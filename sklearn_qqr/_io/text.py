@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import chain, islice, repeat
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 from .._labels.levels import Scale
 from .._tables.headers import count_known
 from .._typing import Array
-from .grid import SMALL_INTEGER, Chunk, Grid
+from .grid import SMALL_INTEGER, Chunk, Grid, require_room
 
 SPACES = " "
 # On a tie the comma loses, since it may be a decimal mark.
@@ -129,8 +129,21 @@ def _quoted_chunks(text: str, delimiter: str) -> Iterator[Chunk]:
         yield list(chain.from_iterable(rows)), np.fromiter(map(len, rows), int)
 
 
+def _quotes_are_text(text: str) -> bool:
+    """Files with tabs often use no quoting. Their quotes then close inside a cell, or never."""
+    if 5 * text.count('\n"') > 4 * text.count("\n"):
+        return False
+    try:
+        deque(csv.reader(io.StringIO(text), delimiter="\t", strict=True), maxlen=0)
+    except csv.Error:
+        return True
+    return False
+
+
 def _grid_with_quotes(text: str, delimiter: str, width: int, name: str) -> Grid:
     """A quote that opens a cell and never closes it must not swallow the rows below."""
+    if delimiter == "\t" and _quotes_are_text(text):
+        return Grid.of(_plain_chunks(text, delimiter))
     try:
         grid = Grid.of(_quoted_chunks(text, delimiter))
         if not any("\n" in cell for cell in grid.cells[1:]):
@@ -140,7 +153,9 @@ def _grid_with_quotes(text: str, delimiter: str, width: int, name: str) -> Grid:
             return grid
     except csv.Error:
         pass
-    if re.search(rf'(?m)(^|{re.escape(delimiter)}) *"[^"\n]*" *($|{re.escape(delimiter)})', text):
+    if delimiter != "\t" and re.search(
+        rf'(?m)(^|{re.escape(delimiter)}) *"[^"\n]*" *($|{re.escape(delimiter)})', text
+    ):
         line = next((at for at, row in enumerate(text.split("\n"), 1) if row.count('"') % 2), "?")
         raise ValueError(f"Line {line} of {name} opens a quote that it does not close. Close it.")
     return Grid.of(_plain_chunks(text, delimiter))
@@ -158,6 +173,9 @@ def text_grid(
     lines = [line for line in text[:SAMPLE_CHARACTERS].split("\n") if line.strip()]
     lines = ([line for line in lines if not _MARKED_LINE.match("\n" + line)] or lines)[:200]
     delimiter, header = delimiter or _find_delimiter(lines, scale), None
+    require_room(
+        text.count("\n") + text.count(delimiter) + text.count("\t") * (delimiter == SPACES)
+    )
     widths = Counter(len(_cells_of(line, delimiter)) for line in reversed(lines))
     width = max(widths, key=lambda width: (width > 1, widths[width]), default=0)
     if any(mark in text for mark in ("#", "%", "//")):

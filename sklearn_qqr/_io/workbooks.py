@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.memory import LIMIT_VARIABLE
 from .._runtime.optional import import_extra
 from .grid import Chunk, Grid
 
@@ -41,6 +42,8 @@ def workbook_grid(content: bytes, name: str, sheet: str | int | None) -> Grid:
         pages = zip(*(book.worksheets for book in books), strict=True)
         grids = {page.title: Grid.of(_chunks(page, twin)) for page, twin in pages}
     except Exception as error:
+        if LIMIT_VARIABLE in str(error):
+            raise
         raise ValueError(f"{name} is not a readable xlsx file. Save it as xlsx or CSV.") from error
     if isinstance(sheet, int) and 0 <= sheet < len(grids):
         sheet = list(grids)[sheet]

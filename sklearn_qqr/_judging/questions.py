@@ -58,7 +58,9 @@ def _worth(pairs: Array, vectors: Array, groups: Groups, evidence: Evidence) -> 
         doubt = p * (1 - p) ** NO
     n, (first, second) = len(vectors), groups.of[pairs.T]
     is_implied = np.isin(pair_keys(first, second, n), pair_keys(*groups.unlike.T, n))
-    return doubt * groups.sizes[second] ** GAIN * ~(is_implied | (first == second))
+    return (
+        doubt * np.maximum(groups.sizes[second] - 1, 1) ** GAIN * ~(is_implied | (first == second))
+    )
 
 
 def choose_questions(

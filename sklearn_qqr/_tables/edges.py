@@ -17,7 +17,7 @@ from .._typing import Array
 from .repeats import store_pairs, store_scores
 from .scores import Cuts
 
-IDS = "ids"
+IDS, TWO_TABLES = "ids", "two tables"
 MIN_DOUBTED_OBJECTS = 10
 # A leading zero marks an identifier, not a position.
 _INDEX_TEXT = re.compile(r"[+-]?(0|[1-9]\d*)([.,]0*)?")
@@ -40,7 +40,7 @@ def pair_cells(pairs: Any, argument: str) -> Array:
     return cells
 
 
-def _as_number(cell: Any) -> float:
+def as_position(cell: Any) -> float:
     if isinstance(cell, str) and _INDEX_TEXT.fullmatch(cell.strip()):
         return float(cell.replace(",", "."))
     return float(cell) if isinstance(cell, Real) and not isinstance(cell, bool) else np.nan
@@ -48,9 +48,9 @@ def _as_number(cell: Any) -> float:
 
 def as_numbers(cells: Array) -> Array | None:
     """Return the cells as numbers, or None if they are names."""
-    if cells.dtype.kind not in "iuf" and cells.size and np.isnan(_as_number(cells.flat[0])):
+    if cells.dtype.kind not in "iuf" and cells.size and np.isnan(as_position(cells.flat[0])):
         return None
-    numbers = cells if cells.dtype.kind in "iuf" else read_each(cells, _as_number, float)
+    numbers = cells if cells.dtype.kind in "iuf" else read_each(cells, as_position, float)
     return None if np.isnan(numbers).any() else numbers
 
 
@@ -201,6 +201,7 @@ def read_edges(
 
     if isinstance(reading, Cuts):
         scores = read_scores(values[used], describe)
+        reading = reading.placed(scores[indices[:, 0] != indices[:, 1]])
         codes = reading.codes(scores)
     else:
         codes = reading.read(values[used], describe)
@@ -212,7 +213,7 @@ def read_edges(
             raise ValueError(f"{describe(row)} has weight {weights[row]}. Use 0 or more.")
         codes[weights == 0] = UNKNOWN
     if isinstance(reading, Cuts):
-        blank = replace(blank, scale=reading.scale)
+        blank = replace(blank, rest=rest, scale=reading.scale)
         return store_scores(blank, indices, scores, reading, weights, on_conflict)
     blank = replace(blank, rest=rest, scale=reading)
     answered = codes == UNKNOWN

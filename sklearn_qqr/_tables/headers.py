@@ -18,6 +18,13 @@ SCORE_WORDS = frozenset(
     "epsilon distance dist dissimilarity".split()
 )
 DISTANCE_WORDS = frozenset({"distance", "dist", "dissimilarity"})
+# These head a statement about a score, not the score.
+STATISTIC_WORDS = frozenset(
+    "id p q pval pvalue qvalue padj fdr sd std stdev se sem err error var variance count "
+    "confidence time timestamp".split()
+)
+QUERY_WORDS = frozenset("query qid topic question".split())
+DOCUMENT_WORDS = frozenset("corpus doc docid docno document passage pid".split())
 OBJECT_WORDS = frozenset("id name item object node drug word gene record source target".split())
 
 
@@ -32,7 +39,7 @@ def says(header: Any, words: frozenset[str]) -> bool:
 
 
 def names_a_value(header: Any) -> bool:
-    return says(header, LABEL_WORDS | SCORE_WORDS) and not says(header, frozenset({"id"}))
+    return says(header, LABEL_WORDS | SCORE_WORDS) and not says(header, STATISTIC_WORDS)
 
 
 def is_weight(header: Any) -> bool:
@@ -56,9 +63,19 @@ def name_two_tables(one: Any, other: Any) -> bool:
     return says(one, table) and says(other, table)
 
 
-def may_name_two_tables(one: Any, other: Any) -> bool:
-    """As "idDBLP" and "idACM" do; but so do "user_id" and "friend_id"."""
-    return all("id" in words_of(side) for side in (one, other)) and not are_twins(one, other)
+def name_queries_and_documents(one: Any, other: Any) -> bool:
+    return says(one, QUERY_WORDS) and says(other, DOCUMENT_WORDS) and not says(other, QUERY_WORDS)
+
+
+def name_two_sides(one: Any, other: Any) -> bool:
+    return _difference(one, other) in ({"left", "right"}, {"l", "r"})
+
+
+def same_sides(pair: list[Any], other: list[Any]) -> bool:
+    """Return whether two pairs of headers name the same sides, in the same order."""
+    sides = _difference(*pair)
+    firsts = [sides & {*words_of(titles[0])} for titles in (pair, other)]
+    return are_twins(*pair) and sides == _difference(*other) and firsts[0] == firsts[1]
 
 
 def count_known(header: list[Any]) -> int:
@@ -68,6 +85,7 @@ def count_known(header: list[Any]) -> int:
         names_a_value(cell)
         or is_weight(cell)
         or says(cell, OBJECT_WORDS)
+        or any(name_queries_and_documents(*two) for o in short for two in ((cell, o), (o, cell)))
         or any(are_twins(cell, other) for other in short)
         for cell in short
     )

@@ -86,6 +86,7 @@ def read_matrix(
     if isinstance(reading, Cuts):
         scores, scale = read_scores(entries.cells, entries.describe), reading.scale
         _refuse_triangle_over_zeros(entries, "0 is a score too")
+        reading = reading.placed(scores)
         codes, advice = reading.codes(scores), "pass on_conflict='mean'"
     else:
         _refuse_triangle_over_zeros(entries, "0 is a label too (moderate, by default)")

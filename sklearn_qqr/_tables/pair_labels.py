@@ -18,11 +18,12 @@ from .._runtime.memory import require_memory
 from .._storage.format import Versioned, public_in
 from .._typing import Array
 from .classes import read_classes
-from .edges import index_pairs, pair_cells, read_edges, read_rest
+from .edges import TWO_TABLES, index_pairs, pair_cells, read_edges, read_rest
 from .export import check_form, level_names, long_frame, square_frame
 from .matrix import read_matrix
 from .repeats import store_pairs
-from .scores import Cuts
+from .scores import Cuts, reading_of
+from .sides import kept_apart
 from .tables import LongTable, is_graph, is_long, read_table
 
 
@@ -131,7 +132,7 @@ class PairLabels(Versioned):
         *,
         n_objects: int | None = None,
         names: Sequence[Any] | None = None,
-        levels: Sequence[Any] | None = None,
+        levels: Sequence[Any] | int | None = None,
         weights: Any = None,
         rest: str | None = None,
         on_conflict: str = "error",
@@ -148,11 +149,13 @@ class PairLabels(Versioned):
             string names the attribute.
         n_objects : int, optional
             The number of objects. By default, as many as the pairs show.
-        names : sequence or "ids", optional
+        names : sequence, "ids" or "two tables", optional
             All the objects, in order. By default, names in order of first appearance. "ids" reads
-            whole numbers as such names too, not as positions.
-        levels : sequence, optional
-            Your own labels, lowest first.
+            whole numbers as such names too, not as positions. "two tables" keeps the ids of the
+            two columns apart.
+        levels : sequence or int, optional
+            Your own labels, lowest first. A number cuts scores into that many equally filled
+            levels, and allows ``on_conflict="mean"``.
         weights : array-like of shape (n_pairs,), optional
             How much each pair counts; 0 makes it unknown. Repeats get their mean weight.
         rest : {"low", None}, default=None
@@ -164,7 +167,7 @@ class PairLabels(Versioned):
         if isinstance(pairs, set | frozenset) and np.ndim(labels) > 0:
             raise ValueError("A set of pairs has no order to match the labels. Pass a list.")
         options: dict[str, Any] = {
-            "reading": Scale.of(levels),
+            "reading": reading_of(levels),
             "n_objects": None if n_objects is None else _check_n_objects(n_objects),
             "names": names,
             "weights": weights,
@@ -176,10 +179,13 @@ class PairLabels(Versioned):
             return wrap(read_table(LongTable.of(pairs), **options))
         if is_graph(pairs):
             table = LongTable.of(pairs)
-            if is_text and not options["reading"].is_value(labels):
+            if is_text and not Scale.of(levels if np.iterable(levels) else None).is_value(labels):
                 return wrap(read_table(table, columns=(0, 1, labels), **options))
             pairs = np.column_stack([table.column(0), table.column(1)])
             options["names"] = table.names if names is None else names
+        if isinstance(names, str) and names == TWO_TABLES:
+            titles = list(getattr(pairs, "columns", (None, None)))
+            pairs, options["names"] = kept_apart(pair_cells(pairs, "pairs"), titles), None
         return wrap(read_edges(pairs, labels, **options))
 
     @classmethod

@@ -54,7 +54,7 @@ def store_pairs(
         raise ValueError(
             f"The pair {describe_pair(index, index, blank.names)} joins an object with itself. "
             "Remove it, or skip such rows with on_conflict='drop' in from_edges or read_labels. If "
-            "the ids are from two tables, head the columns ltable_id and rtable_id."
+            "the ids are from two tables, pass names='two tables'."
         )
     used = ~with_itself & (known | answered | (blank.rest != UNKNOWN))
     keys, group = np.unique(

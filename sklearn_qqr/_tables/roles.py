@@ -89,12 +89,32 @@ class _Columns:
         def shown(places: Sequence[int]) -> tuple[Any, ...]:
             return tuple(at if is_unnamed(self.header[at]) else self.header[at] for at in places)
 
-        guess = [*dict.fromkeys([*guess, *self.places])][:3]
         raise ValueError(
             f"It is not clear which of the columns {shown(candidates[:12])} {role}. Give the two "
-            f"objects and the label or score, as in columns={shown(guess)}. If the table has a row "
-            "and a column for each object, name them alike, or pass form='square' to read_labels."
+            f"objects and the label or score, as in columns={shown(self._likeliest(guess))}. If "
+            "the table has a row and a column for each object, pass form='square' to read_labels."
         )
+
+    def _likeliest(self, known: Sequence[int]) -> list[int]:
+        """Complete the roles: objects vary most, and a label fits and is no mere statistic."""
+        variety = {at: len({*map(name_key, self.cells[at])}) for at in self.places}
+
+        def as_object(at: int) -> tuple[bool, ...]:
+            is_row_id = headers.words_of(self.header[at]) in (["id"], ["index"], ["pair", "id"])
+            is_value = self.is_fractional(at) or headers.names_a_value(self.header[at])
+            return is_row_id or is_value, variety[at] < 2, self.is_numeric(at)
+
+        def as_value(at: int) -> tuple[bool, ...]:
+            is_statistic = headers.says(self.header[at], headers.STATISTIC_WORDS)
+            is_named = headers.names_a_value(self.header[at])
+            unfit = not (self.fits(at) or self.is_numeric(at))
+            return is_statistic, variety[at] < 2, at not in known, not is_named, unfit
+
+        objects = [*known[:2]] or sorted(sorted(self.places, key=as_object)[:2])
+        return [
+            *objects,
+            *sorted((at for at in self.places if at not in objects), key=as_value)[:1],
+        ]
 
     def named_value(self, places: list[int], twins: list[tuple[int, int]]) -> int | None:
         named = [at for at in places if headers.names_a_value(self.header[at])]
@@ -111,6 +131,8 @@ class _Columns:
             return places[0], places[1]
         if twins and (len(twins) == 1 or twins[0] == tuple(self.places[:2])):
             return twins[0]
+        if len(ids := [two for two in twins if "id" in headers.words_of(self.header[two[0]])]) == 1:
+            return ids[0]
         if len(self.places) == 3:
             # Indices of 0 and 1 look like labels, so among whole numbers the label stays last.
             values = [at for at in places if self.is_fractional(at)]
@@ -127,6 +149,10 @@ class _Columns:
         return shared[0]
 
     def unnamed_value(self, rest: list[int], objects: tuple[int, int]) -> int | None:
+        # A statistic is left out by rule, unless there is nothing else.
+        rest = [
+            at for at in rest if not headers.says(self.header[at], headers.STATISTIC_WORDS)
+        ] or rest
         fitting = [*filter(self.fits, rest)]
         if not fitting and not self.is_headed:
             fitting = [at for at in rest if not self.is_numeric(at) or at == rest[0]][:1]
@@ -144,9 +170,12 @@ class _Columns:
             (one, other)
             for one, other in combinations(able, 2)
             if headers.are_twins(self.header[one], self.header[other])
+            or headers.name_queries_and_documents(self.header[one], self.header[other])
         ]
         value = self.named_value(places, twins) if len(places) > 2 else None
         objects = self.objects([at for at in places if at != value], twins)
+        if any(map(self.is_fractional, objects)) and len(places) > 2:
+            self.refuse("hold the two objects", places, ())
         rest = [at for at in places if at not in objects]
         is_alone = not rest or isinstance(self.reading, Cuts) and not any(map(self.fits, rest))
         if value is None and weights and is_alone:
@@ -160,7 +189,7 @@ class _Columns:
     def _refuse_classes(self, one: int, other: int) -> None:
         n_rows, n_kinds = len(self.cells[other]), len(set(self.cells[other]))
         groups = 2 * n_kinds <= n_rows == len(set(self.cells[one]))
-        are_ids = headers.may_name_two_tables(self.header[one], self.header[other])
+        are_ids = all("id" in headers.words_of(self.header[at]) for at in (one, other))
         words = not self.is_numeric(other) and self.fits(other)
         valued = headers.names_a_value(self.header[other]) or self.is_fractional(other) or words
         if valued or (groups and not are_ids and not self.overlap(one, other)):

@@ -1,22 +1,23 @@
 """Reading a long table, a DataFrame or a graph, whose columns have yet to get their roles."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._labels.cells import as_cells, blanks, is_missing, is_number, read_each
+from .._labels.cells import as_cells, blanks, is_missing, is_number, meaning, read_each
 from .._labels.levels import UNKNOWN, Scale
-from .._labels.names import name_key, tidy_name
+from .._labels.names import name_key
 from .._labels.store import LabelStore
 from .._runtime.notices import warn
 from .._typing import Array
 from . import headers
-from .edges import as_numbers, read_edges
+from .edges import TWO_TABLES, read_edges
 from .frames import counts_from_zero, frame_parts, is_frame
-from .roles import find_roles, given_roles
+from .roles import Roles, find_roles, given_roles
 from .scores import Cuts
+from .sides import kept_apart, settle_sides
 
 N_SAMPLED_ROWS = 400
 
@@ -25,20 +26,19 @@ N_SAMPLED_ROWS = 400
 class LongTable:
     """`sample` holds rows from all over the table, and `column` returns one column whole.
 
-    `integers` is a faster way to a column of text that holds only integers, and else gives None.
+    `parsed` does so too, but may turn the text of whole numbers into integers.
     """
 
     header: list[Any] | None
     sample: Array
     column: Callable[[int], Array]
     names: Sequence[Any] | None = None
-    integers: Callable[[int], Array | None] = lambda _: None
+    parsed: Callable[[int], Array] | None = None
 
     def read(self, *places: int, as_typed: bool = False) -> Array:
-        numbers = [] if as_typed else [n for n in map(self.integers, places) if n is not None]
-        return np.column_stack(
-            numbers if len(numbers) == len(places) else [*map(self.column, places)]
-        )
+        found = [*map(self.column if as_typed else self.parsed or self.column, places)]
+        are_alike = len({column.dtype for column in found}) == 1
+        return np.column_stack(found if are_alike else [*map(self.column, places)])
 
     @classmethod
     def of(cls, table: Any) -> "LongTable":
@@ -85,30 +85,28 @@ def is_long(table: Any) -> bool:
     )
 
 
-def _kept_apart(pairs: Array, titles: list[Any], lists_matches: bool) -> Array:
-    """Give ids from two tables their column's header, where they would otherwise merge."""
-    surely = headers.name_two_tables(*titles)
-    if not (surely or headers.may_name_two_tables(*titles)):
-        return pairs
-    one, other = ({*map(name_key, set(side.tolist()))} for side in pairs.T)
-    if one.isdisjoint(other) and not (surely and as_numbers(pairs) is not None):
-        return pairs
-    if not surely:
-        taken = "kept apart" if lists_matches else "read as the same objects"
-        warn(
-            f"{titles[0]!r} and {titles[1]!r} may be ids from two tables. Equal ids in them are "
-            f"{taken}. Head the columns ltable_id and rtable_id for two tables, or pass "
-            "names='ids' for one."
-        )
-    if not (surely or lists_matches):
-        return pairs
+def _with_trec_header(table: LongTable) -> LongTable:
+    """A TREC relevance file has no header, and a constant after the query."""
+    if table.header is not None or table.sample.shape[1] != 4 or len(table.sample) < 2:
+        return table
+    is_trec = {*map(name_key, table.sample[:, 1])} in ({"q0"}, {"0"})
+    is_trec &= len({*map(name_key, table.sample[:, 2])}) > len({*map(name_key, table.sample[:, 3])})
+    return replace(table, header=["query", "iteration", "document", "label"]) if is_trec else table
 
-    def prefixed(title: Any, side: Array) -> Array:
-        return read_each(
-            side, lambda id: None if id is None else f"{title} {tidy_name(id)}", object
+
+def _refuse_constant(table: LongTable, roles: Roles, scale: Scale) -> None:
+    values = table.sample[:, roles.value]
+    if len({*map(meaning, values)}) == 1 and not scale.knows(values).all():
+        if len({*map(meaning, {*table.column(roles.value or 0).tolist()})}) > 1:
+            return
+        raise ValueError(
+            f"Every pair has the label {values[:1].tolist()[0]!r}. If these are matches, pass "
+            f"columns={(roles.first, roles.second)}. Otherwise list all the labels in levels=."
         )
 
-    return np.column_stack([prefixed(*side) for side in zip(titles, pairs.T, strict=True)])
+
+def _names_are_prefixed(pairs: Array, names: Sequence[Any]) -> bool:
+    return len(pairs) > 0 and name_key(pairs[0, 0]) not in {*map(name_key, names)}
 
 
 def read_table(
@@ -122,19 +120,27 @@ def read_table(
     n_objects: int | None = None,
     rest: int = UNKNOWN,
 ) -> LabelStore:
-    width = table.sample.shape[1]
+    table, width = _with_trec_header(table), table.sample.shape[1]
     if columns is None:
         roles = find_roles(table.header, table.sample, reading)
     else:
         roles = given_roles(columns, table.header, width)
     header = table.header or [None] * width
-    pairs = table.read(roles.first, roles.second, as_typed=names is not None)
-    titles = [header[roles.first], header[roles.second]]
-    if names is None or str(next(iter(names), "")).startswith(tuple(f"{t} " for t in titles)):
-        pairs = _kept_apart(pairs, titles, roles.value is None)
+    places = roles.first, roles.second
+    pairs, titles = table.read(*places, as_typed=names is not None), [header[at] for at in places]
+    if isinstance(names, str) and names == TWO_TABLES:
+        pairs, names = kept_apart(pairs, titles), None
+    elif names is None:
+        pairs = settle_sides(pairs, header, table.sample, places, roles.value is None)
+    elif str(next(iter(names), "")).startswith(tuple(f"{title} " for title in titles)):
+        pairs = kept_apart(pairs, titles) if _names_are_prefixed(pairs, names) else pairs
+    if isinstance(reading, Scale) and roles.value is not None:
+        _refuse_constant(table, roles, reading)
     if isinstance(reading, Cuts):
         if roles.value is None:
-            raise ValueError("The table has two columns and no scores. Leave out low and high.")
+            raise ValueError(
+                "The table has two columns and no scores. Leave out low, high and levels."
+            )
         if reading.lower_is_alike is None and headers.says(
             header[roles.value], headers.DISTANCE_WORDS
         ):

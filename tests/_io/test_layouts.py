@@ -7,6 +7,7 @@ import lzma
 import re
 import tracemalloc
 import zipfile
+from contextlib import nullcontext
 
 import networkx as nx
 import numpy as np
@@ -274,9 +275,10 @@ def test_large_integer_tables_read_as_any_other(read, monkeypatch, odd_row):
     table = np.column_stack([rng.integers(300, size=(600, 2)), rng.choice([-1, 1], 600)])
     rows = [",".join(map(str, row)) for row in table]
     content = "\n".join(["a,b,label", *rows[:300], odd_row, *rows[300:]])
-    whole = read(content, on_conflict="first")
-    monkeypatch.setattr("sklearn_qqr._io.text.CHUNK_CHARACTERS", 400)
-    in_chunks = read(content, on_conflict="first")
+    with pytest.warns(match="more cells") if odd_row.count(",") > 2 else nullcontext():
+        whole = read(content, on_conflict="first")
+        monkeypatch.setattr("sklearn_qqr._io.text.CHUNK_CHARACTERS", 400)
+        in_chunks = read(content, on_conflict="first")
     assert in_chunks.names == whole.names
     assert_array_equal(in_chunks.to_matrix(), whole.to_matrix())
     assert (whole.names is None) == ("x" not in odd_row and "007" not in odd_row)

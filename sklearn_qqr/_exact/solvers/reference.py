@@ -46,7 +46,7 @@ def run(program: Any, solver: str, accuracy: float, budget: Budget) -> int | Non
     tolerances = ("eps_abs", "eps_rel") if is_scs else ("tol_gap_abs", "tol_gap_rel", "tol_feas")
     options: dict[str, Any] = dict.fromkeys(tolerances, accuracy)
     if budget.max_iter is not None:
-        options["max_iters" if is_scs else "max_iter"] = budget.max_iter
+        options["max_iters" if is_scs else "max_iter"] = min(budget.max_iter, 2**31 - 1)
     if np.isfinite(budget.deadline):
         options["time_limit_secs" if is_scs else "time_limit"] = max(budget.seconds_left, 1e-3)
     try:
