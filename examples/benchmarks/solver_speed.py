@@ -1,21 +1,21 @@
 """Time `quantify` against a vectorised CVXPY model solved by SCS, at equal accuracy."""
 
 import argparse
-import json
-import os
-import subprocess
-import sys
+import itertools
 import warnings
 from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 from benchmark_data import COIL_POSES, pose_neighbours, print_table
-from measuring import in_fresh_process, timed
+from measuring import in_fresh_process, timed, with_checkout
 from scipy.spatial.distance import pdist, squareform
 from scipy.stats import gmean
 from sklearn.datasets import load_digits
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.neighbors import kneighbors_graph
+from threadpoolctl import threadpool_limits
 
 from sklearn_qqr import PairLabels, quantify
 from sklearn_qqr.datasets import load_drug_labels, load_protein_labels, make_cylinder, make_planted
@@ -31,7 +31,6 @@ def planted(n, rank, learned=False, C=None, **options):
 
 
 def large_cases():
-    """The solver was not tuned on these sizes and seeds."""
     poses = PairLabels.from_pairs(3 * COIL_POSES, must_link=pose_neighbours(3, 2), rest="low")
     return {
         "planted, rank 10": planted(240, 10),
@@ -67,32 +66,42 @@ def hard_cases():
     }
 
 
-def time_hard_cases():
-    return {
-        name: timed(quantify, labels, **options)[0]
-        for name, (labels, options) in hard_cases().items()
-    }
+def real_cases(folder):
+    """Measured scores in thirds, with learned thresholds."""
+
+    def thirds(name, n_busiest=None):
+        table = pd.read_csv(folder / f"{name}.csv")
+        busiest = pd.concat([table.a, table.b]).value_counts().index[:n_busiest]
+        table = table[table.a.isin(busiest) & table.b.isin(busiest)]
+        low, high = np.quantile(table.score, [1 / 3, 2 / 3])
+        return PairLabels.from_scores(
+            table, low=low, high=high, names="ids", on_conflict="mean"
+        ), {}
+
+    names = "brochado_ecoli", "materials", "alliances", "men"
+    return {name: thirds(name) for name in names} | {"bitcoin_alpha": thirds("bitcoin_alpha", 1500)}
 
 
-def compare_releases(checkout):
-    """The other release runs in a process of its own, with its checkout first on the path."""
-    program = "import json, solver_speed; print(json.dumps(solver_speed.time_hard_cases()))"
-    path = os.pathsep.join(map(str, [checkout.resolve(), Path(__file__).resolve().parent]))
-    output = subprocess.check_output(
-        [sys.executable, "-c", program], env={**os.environ, "PYTHONPATH": path}, cwd=checkout
-    )
-    theirs, ours = json.loads(output), time_hard_cases()
-    rows = [
-        [
-            name,
-            len(labels),
-            f"{ours[name]:.1f}",
-            f"{theirs[name]:.1f}",
-            f"{theirs[name] / ours[name]:.1f}",
-        ]
-        for name, (labels, _) in hard_cases().items()
-    ]
-    print_table("Hard problems", ["case", "n", "s", "other release s", "speed-up"], rows)
+def time_slow_cases(folder, cap):
+    """Return each case's objects, seconds, and whether it converged within `cap`."""
+    found = {}
+    for name, (labels, options) in (hard_cases() | (real_cases(folder) if folder else {})).items():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            seconds, result = timed(quantify, labels, time_limit=cap, **options)
+        found[name] = len(labels), seconds, result.converged
+    return found
+
+
+def compare_releases(checkout, folder, cap):
+    ours, theirs = (with_checkout(at, time_slow_cases, folder, cap) for at in (None, checkout))
+    rows = []
+    for (name, (n, seconds, done)), (_, other, other_done) in zip(
+        ours.items(), theirs.values(), strict=True
+    ):
+        ratio = "> " * (not other_done) + f"{other / seconds:.1f}" if done else "not converged"
+        rows.append([name, n, f"{seconds:.1f}", ratio])
+    print_table("Slow problems", ["case", "n", "s", "speed-up"], rows)
 
 
 def paper_cases():
@@ -185,28 +194,28 @@ def compare_paper():
     print_table("The paper's problems", ["case", "QQR ms", "SCS ms", "Clarabel ms"], rows)
 
 
-def solve_planted(n_objects):
-    seconds, result = time_ours(*planted(n_objects, 5), repeats=1)
+def solve_planted(n_objects, n_threads):
+    with threadpool_limits(n_threads):
+        seconds, result = time_ours(*planted(n_objects, 5), repeats=1)
     return seconds, result.n_iter
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cap", type=float, default=30, help="seconds allowed to one SCS run")
-    parser.add_argument(
-        "--against", type=Path, help="time hard cases against this checkout instead"
-    )
-    parser.add_argument(
-        "--sizes", type=int, nargs="+", help="time planted labels of these sizes instead"
-    )
+    parser.add_argument("--cap", type=float, default=30, help="seconds allowed to one run")
+    parser.add_argument("--against", type=Path, help="time slow cases against this checkout")
+    parser.add_argument("--scores", type=Path, help="folder of real tables, to add to those")
+    parser.add_argument("--sizes", type=int, nargs="+", help="time planted labels of these sizes")
+    parser.add_argument("--threads", type=int, nargs="+", default=[1, 2], help="for --sizes")
     options = parser.parse_args()
-    for size in options.sizes or ():
-        (seconds, n_iter), peak_gb = in_fresh_process(solve_planted, size)
+    for size, count in itertools.product(options.sizes or (), options.threads):
+        (seconds, n_iter), peak_gb = in_fresh_process(solve_planted, size, count)
         print(
-            f"{size:,} objects: {seconds:.0f} s, {n_iter} steps, peak {peak_gb:.2f} GB", flush=True
+            f"{size:,} objects, {count} threads: {seconds:.0f} s, {n_iter} steps, {peak_gb:.2f} GB",
+            flush=True,
         )
     if options.against:
-        compare_releases(options.against)
+        compare_releases(options.against, options.scores, options.cap)
     elif not options.sizes:
         compare_paper()
         compare_large(options.cap)

@@ -133,23 +133,29 @@ class Problem:
         ]
         return Inequalities(*map(np.concatenate, zip(*rows, strict=True)))
 
-    def _excess(self, gram: Array, step: float) -> Array:
-        """Return how far each entry lies outside its interval; negative inside."""
-        lower, upper = self.box(step, gram.dtype.type)
-        np.subtract(gram, upper, out=upper)
-        return np.maximum(np.subtract(lower, gram, out=lower), upper, out=lower)
+    def _excess(self, gram: Array, step: float, box: tuple[Array, Array] | None) -> Array:
+        """Return how far each entry lies outside its interval. A `box` at hand saves time."""
+        lower, upper = box or self.box(step, gram.dtype.type)
+        excess = np.clip(gram, lower, upper, out=None if box else lower)
+        return np.abs(np.subtract(gram, excess, out=excess), out=excess)
 
-    def objective(self, gram: Array, step: float) -> float:
+    def objective(self, gram: Array, step: float, box: tuple[Array, Array] | None = None) -> float:
         value = float(np.einsum("ij,ij->", self.gains, gram)) + step * self.thresholds.reward
         if self.prices is None:
             return value
-        return value - float(np.einsum("ij,ij->", self.prices, self._excess(gram, step).clip(0)))
+        return value - float(np.einsum("ij,ij->", self.prices, self._excess(gram, step, box)))
 
-    def measure(self, gram: Array, step: float, bound: float = np.inf) -> Measures:
-        violation = max(float(self._excess(gram, step).max()), 0.0)
+    def measure(
+        self,
+        gram: Array,
+        step: float,
+        bound: float = np.inf,
+        box: tuple[Array, Array] | None = None,
+    ) -> Measures:
+        violation = float(self._excess(gram, step, box).max())
         hard_violation = violation if self.prices is None else max(-float(gram.min()), 0.0)
         unit = max(self.typical_gain, min(self.thresholds.reward, 1.0))
-        return Measures(self.objective(gram, step), violation, hard_violation, bound, unit)
+        return Measures(self.objective(gram, step, box), violation, hard_violation, bound, unit)
 
     def bound(self, multiplier: Array) -> float:
         """Return an upper bound on the optimum, which is valid if `multiplier` is PSD."""

@@ -20,7 +20,6 @@ from .proposals import any_unlabelled, neighbours, to_groups
 
 # A batch is spread over this many times as many questions.
 SHORTLIST = 4
-GAIN, NO, FOLLOW = 1.0, 1.0, 1.0
 
 
 def _spread_out(vectors: Array, count: int, rng: np.random.Generator) -> Array:
@@ -55,12 +54,10 @@ def _worth(pairs: Array, vectors: Array, groups: Groups, evidence: Evidence) -> 
         doubt = 1 + (-values if evidence.levels[0] else values)
     else:
         p = evidence.probabilities(values)[:, -1]
-        doubt = p * (1 - p) ** NO
+        doubt = p * (1 - p)
     n, (first, second) = len(vectors), groups.of[pairs.T]
     is_implied = np.isin(pair_keys(first, second, n), pair_keys(*groups.unlike.T, n))
-    return (
-        doubt * np.maximum(groups.sizes[second] - 1, 1) ** GAIN * ~(is_implied | (first == second))
-    )
+    return doubt * np.maximum(groups.sizes[second] - 1, 1) * ~(is_implied | (first == second))
 
 
 def choose_questions(

@@ -1,13 +1,20 @@
-"""One BLAS thread for small matrices, where waking more costs more than it saves."""
+"""How many threads to use: one for small matrices, where waking more costs more than it saves."""
 
+import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
+from functools import cache, partial
+from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from .._typing import Array
+
 MIN_THREADED_ROWS = 600
+CELLS_PER_BLOCK, MIN_BLOCK_ROWS = 2**18, 32
 
 
 @cache
@@ -24,3 +31,54 @@ def threads_for(n_rows: int) -> Iterator[None]:
         return
     with _controller().limit(limits=1, user_api="blas"):
         yield
+
+
+class Crew:
+    """Threads that share passes over the rows of a square matrix, in blocks that stay in the cache.
+
+    They are as many as the caller allows the BLAS, which meanwhile keeps to one.
+    """
+
+    def __init__(self, n_rows: int) -> None:
+        is_large = n_rows >= MIN_THREADED_ROWS
+        size = max(CELLS_PER_BLOCK // n_rows, MIN_BLOCK_ROWS) if is_large else n_rows
+        self.blocks = [slice(start, start + size) for start in range(0, n_rows, size)]
+        self.size, self._pool = 1, ThreadPoolExecutor(os.cpu_count())
+        # Where the BLAS cannot be held to one thread, it does the sharing itself.
+        if is_large and threading.current_thread() is threading.main_thread():
+            allowed = [blas["num_threads"] for blas in _controller().select(user_api="blas").info()]
+            self.size = min(max(allowed, default=1), len(self.blocks))
+
+    def _blas(self, n_threads: int) -> Any:
+        return (
+            _controller().limit(limits=n_threads, user_api="blas")
+            if self.size > 1
+            else nullcontext()
+        )
+
+    @contextmanager
+    def at_work(self) -> Iterator["Crew"]:
+        with self._blas(1), self._pool:
+            yield self
+
+    def lent_to_blas(self) -> Any:
+        """Return a context for a factorisation, which the BLAS shares out by itself."""
+        return self._blas(self.size)
+
+    def run(self, *jobs: Callable[[], Any]) -> list[Any]:
+        if self.size == 1:
+            return [job() for job in jobs]
+        others = [self._pool.submit(job) for job in jobs[1:]]
+        return [jobs[0](), *(other.result() for other in others)]
+
+    def each_block(self, work: Callable[[slice], Any]) -> None:
+        waiting = iter(self.blocks)
+        self.run(*[lambda: [*map(work, waiting)]] * self.size)
+
+    def multiply(self, left: Array, right: Array) -> Array:
+        """`left` has a row for each of the matrix's."""
+        product = np.empty((len(left), right.shape[1]), left.dtype)
+        size = -(-len(left) // self.size)
+        shares = [slice(start, start + size) for start in range(0, len(left), size)]
+        self.run(*(partial(np.matmul, left[rows], right, out=product[rows]) for rows in shares))
+        return product

@@ -7,11 +7,13 @@ from typing import Any
 from .._estimators.base import BaseQQR
 from .._exact.feasibility import InfeasibleError
 from .._io.read import read_labels
+from .._labels import cells
+from .._labels.levels import Scale
 from .._labels.thresholds import Thresholds
 from .._quantify.choice import RANK_SOLVERS
 from .._quantify.label_model import slack_of
 from .._quantify.result import QQRResult, Violation
-from .._tables.pair_labels import store_of
+from .._tables.pair_labels import PairLabels, store_of
 from . import version1_models
 from .format import UPGRADES, State, read_as
 
@@ -24,6 +26,7 @@ _OLD_MODULES: dict[str, dict[str, Any]] = {
     "_features.front": _FEATURE_CLASSES,
     "_features.kernels": _FEATURE_CLASSES,
     "_features.model": _FEATURE_CLASSES,
+    "_labels.pair_labels": {"PairLabels": PairLabels},
     "_labels.read": {"read_labels": read_labels},
     "_result": {"QQRResult": QQRResult, "Violation": Violation},
     "_thresholds": {"Thresholds": Thresholds},
@@ -49,6 +52,7 @@ def register() -> None:
     """Let plain `pickle.load` find the old paths."""
     UPGRADES[1] = _upgrade
     read_as("version 1 Warp", version1_models.Warp)
+    vars(cells)["Scale"] = Scale
     for path, contents in _OLD_MODULES.items():
         module = ModuleType(f"sklearn_qqr.{path}")
         vars(module).update(contents)

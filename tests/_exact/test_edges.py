@@ -17,9 +17,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from sklearn_qqr import InfeasibleError, PairLabels, QQREmbedding, analysis, quantify
 from sklearn_qqr._exact.problem import Problem
 from sklearn_qqr._exact.solvers import interior
-from sklearn_qqr._exact.solvers.splitting import cone
+from sklearn_qqr._exact.solvers.splitting import cone, iterate
 from sklearn_qqr._labels.thresholds import Thresholds
 from sklearn_qqr._numerics.lbfgs import minimise
+from sklearn_qqr._runtime import threads
+from sklearn_qqr._runtime.threads import Crew
 from sklearn_qqr._tables.pair_labels import store_of
 from sklearn_qqr.datasets import make_cylinder, make_planted
 
@@ -63,9 +65,8 @@ def test_the_followed_projection_is_right_to_first_order(rank):
     matrix = axes * np.where(np.arange(20) < rank, 1, -1) * rng.uniform(1, 2, 20) @ axes.T
     moved = matrix + 1e-4 * (change + change.T)
     values, vectors = np.linalg.eigh(moved)
-    assert_allclose(
-        cone.decompose(matrix).follow(moved), vectors * values.clip(0) @ vectors.T, atol=1e-6
-    )
+    found = cone.decompose(matrix, Crew(len(matrix))).follow(moved).projection(moved, slice(None))
+    assert_allclose(found, vectors * values.clip(0) @ vectors.T, atol=1e-6)
 
 
 def test_tracking_survives_a_failed_generalised_decomposition(monkeypatch):
@@ -162,3 +163,29 @@ def test_threads_leave_the_process_as_it_was(drug):
         before = state()
         assert all(pool.map(lambda s: quantify(drug, solver=s).converged, ["auto", "scs"] * 4))
         assert state() == before
+
+
+@pytest.mark.parametrize("kind", ["given", "learned", "soft"])
+def test_threads_and_a_guessed_start_reach_the_optimum_and_restore_the_limits(monkeypatch, kind):
+    truth = make_planted(30, 2, random_state=0)
+    options = {} if kind == "learned" else {"a": truth.a, "b": truth.b}
+    options["C"] = 1.0 if kind == "soft" else None
+    expected = quantify(truth.labels, solver="clarabel", **options).objective
+    for name, value in {"MIN_THREADED_ROWS": 0, "CELLS_PER_BLOCK": 1, "MIN_BLOCK_ROWS": 7}.items():
+        monkeypatch.setattr(threads, name, value)
+    for name, value in {"GUESSED_WIDTH": 6, "ROWS_PER_TRACKED_VECTOR": 3}.items():
+        monkeypatch.setattr(cone, name, value)
+    monkeypatch.setattr(iterate, "MIN_GUESSED_OBJECTS", 0)
+    with threadpool_limits(2):
+        before = threadpool_info()
+        result = quantify(truth.labels, solver="splitting", **options)
+        assert threadpool_info() == before
+    assert result.objective == pytest.approx(expected, rel=1e-3)
+    assert result.upper_bound >= expected - 1e-6 * abs(expected)
+
+
+@pytest.mark.parametrize("solver", ["interior", "splitting", "clarabel", "scs"])
+def test_a_huge_max_iter_means_no_limit(drug, solver):
+    assert quantify(drug, solver=solver, max_iter=10**10).objective == pytest.approx(
+        31.634, abs=0.02
+    )

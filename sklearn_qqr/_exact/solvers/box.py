@@ -45,22 +45,28 @@ class BoxProjector:
         self.row_prices = None if self.prices is None else self.prices.take(self.places)
 
     def project(self, matrix: Array, penalty: float) -> Array:
-        """Clip to the box, in place. Soft labels move it `price / penalty` at most."""
-        if self.learns:
-            self._move_thresholds(matrix, penalty)
-        if self.prices is None:
-            np.maximum(matrix, self.lower, out=matrix)
-            return np.minimum(matrix, self.upper, out=matrix)
-        shift = np.maximum(matrix, self.lower)
-        np.minimum(shift, self.upper, out=shift)
-        shift -= matrix
-        reach = self.prices / penalty
-        np.minimum(shift, reach, out=shift)
-        matrix += np.maximum(shift, np.negative(reach, out=reach), out=shift)
-        np.fill_diagonal(matrix, 1)
-        return np.clip(matrix, 0, 1, out=matrix)
+        """Move the thresholds, and clip to the box, in place."""
+        self.move_thresholds(matrix, penalty)
+        return self.clip(matrix, penalty, slice(0, None))
 
-    def _move_thresholds(self, matrix: Array, penalty: float) -> None:
+    def clip(self, block: Array, penalty: float, rows: slice) -> Array:
+        """Clip some rows in place. Soft labels move them `price / penalty` at most."""
+        lower, upper = self.lower[rows], self.upper[rows]
+        if self.prices is None:
+            np.maximum(block, lower, out=block)
+            return np.minimum(block, upper, out=block)
+        shift = np.maximum(block, lower)
+        np.minimum(shift, upper, out=shift)
+        shift -= block
+        reach = self.prices[rows] / penalty
+        np.minimum(shift, reach, out=shift)
+        block += np.maximum(shift, np.negative(reach, out=reach), out=shift)
+        np.fill_diagonal(block[:, rows], 1)
+        return np.clip(block, 0, 1, out=block)
+
+    def move_thresholds(self, matrix: Array, penalty: float) -> None:
+        if not self.learns:
+            return
         excess_at_zero = -self.sign * matrix.take(self.places) - self.offset
         nearby = np.flatnonzero(excess_at_zero - self.step * self.slope > -NEARBY)
         step = self._best_step(excess_at_zero, nearby, penalty)

@@ -5,18 +5,21 @@ import numpy as np
 from ...._numerics.blas import add_scaled, inner
 from ...._typing import Array
 
-MEMORY, ROUNDS_PER_JUMP = 7, 2
+MEMORY, ROUNDS_PER_JUMP, LONGEST_REST = 7, 2, 16
 MAX_BYTES = 4e8
 RIDGE = 5e-5
-# A jump is undone if the next round moves this many times as far as the last one did.
-SAFEGUARD = 1.15
 
 
 class Anderson:
-    """Mixes the ends of the last rounds, with the weights that best cancel their moves."""
+    """Mixes the ends of the last rounds, with the weights that best cancel their moves.
+
+    A jump is undone unless the rounds after it move less, and each such failure doubles the rest
+    before the next try.
+    """
 
     def __init__(self, n_bytes: int) -> None:
         self.memory = int(min(MEMORY, MAX_BYTES // (2 * n_bytes)))
+        self.rest, self.resting = 1, 0
         self.forget()
 
     def forget(self) -> None:
@@ -26,7 +29,8 @@ class Anderson:
         self.start: Array | None = None
 
     def begin_round(self, point: Array) -> None:
-        if self.start is None and self.memory > 1:
+        self.resting -= 1
+        if self.start is None and self.memory > 1 and self.resting < 0:
             self.start, self.n_rounds, self.n_steps = point.copy(), 0, 0
 
     def end_round(self, point: Array, n_steps: int) -> bool:
@@ -42,9 +46,10 @@ class Anderson:
 
     def _jump(self, end: Array, move: Array) -> None:
         row = np.array([inner(move, other) for other in [*self.moves, move]])
-        if len(self.ends) > 1 and row[-1] > SAFEGUARD**2 * self.products[-1, -1]:
+        if len(self.ends) > 1 and row[-1] > self.products[-1, -1]:
             end[:] = self.ends[-1]
             self.forget()
+            self.resting, self.rest = self.rest, min(2 * self.rest, LONGEST_REST)
             return
         products = np.pad(self.products, (0, 1))
         products[-1] = products[:, -1] = row

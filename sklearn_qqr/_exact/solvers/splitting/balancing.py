@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...problem import GAP_PER_TOL, Measures
+from ...._labels.levels import UNKNOWN
+from ...problem import GAP_PER_TOL, Measures, Problem
 
 # After this many moves the penalty begins to freeze, which convergence needs.
 BOLD_MOVES = 20
@@ -11,14 +12,34 @@ SMALLEST_CHANGE = 0.25
 DAMPING, RECOVERY, LARGEST_MOVE = 0.78, 1.1, 0.7
 
 
-class Balancer:
-    def __init__(self) -> None:
-        self.boldness, self.last_move, self.pending, self.n_moves = 1.0, 0.0, 0.0, 0
+# Once the bound is within this share of its tolerance, the penalty is multiplied up to a limit.
+CLOSE, BOOST, MAX_BOOST = 0.8, 3.0, 1000
+VIOLATION_WEIGHT = 1.5
 
-    def factor(self, measures: Measures, lagrangian: float) -> float:
+
+class Balancer:
+    """First it brings the bound down, and then it turns to the violations alone."""
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        self.boldness, self.last_move, self.pending, self.n_moves = 1.0, 0.0, 0.0, 0
+        self.tol, self.boost, self.close = tol, 1.0, CLOSE
+        # The bound has an error in every entry, but only the labelled ones are violated.
+        self.weight = VIOLATION_WEIGHT * float(np.mean(problem.codes != UNKNOWN))
+
+    def factor(self, measures: Measures, best_bound: float, lagrangian: float) -> float:
         """The Lagrangian parts the gap into a primal and a dual share."""
         unit = GAP_PER_TOL * measures.size
-        primal = max(measures.hard_violation, abs(lagrangian - measures.objective) / unit, 1e-12)
+        drift = abs(lagrangian - measures.objective) / unit
+        left = (best_bound - lagrangian) / unit / self.tol
+        is_boosted = self.boost > 1
+        is_close = left < 1 if is_boosted else left < self.close and drift < 2 * self.tol
+        if is_close and self.boost < MAX_BOOST and measures.hard_violation > self.tol:
+            self.boost *= BOOST
+            return BOOST
+        if is_boosted:
+            factor, self.boost, self.close = 1 / self.boost, 1.0, CLOSE * self.close
+            return factor
+        primal = max(measures.hard_violation * self.weight, drift, 1e-12)
         dual = max((measures.bound - lagrangian) / unit, 1e-12)
         move = 0.5 * np.log(primal / dual)
         # Without damping, the penalty swings for ever on sparse labels.

@@ -10,11 +10,13 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
-from ...._numerics.blas import multiply
+from ...._runtime.threads import Crew
 from ...._typing import Array
 
 # Tracking pays where the matrix has this many rows, and this many for each tracked vector.
 MIN_TRACKED_ROWS, ROWS_PER_TRACKED_VECTOR = 350, 20
+# A guess at the positive part has this many vectors.
+GUESSED_WIDTH = 30
 
 
 def eigenpairs(matrix: Array) -> tuple[Array, Array]:
@@ -25,12 +27,30 @@ def eigenpairs(matrix: Array) -> tuple[Array, Array]:
         return eigh(matrix.T, driver="ev")
 
 
+@dataclass(frozen=True)
+class Part:
+    """The projection is `left @ right` or, if this part `is_negative`, the matrix less that."""
+
+    left: Array
+    right: Array
+    is_negative: bool = False
+
+    def projection(self, matrix: Array, rows: slice) -> Array:
+        part = self.left[rows] @ self.right
+        return np.subtract(matrix[rows], part, out=part) if self.is_negative else part
+
+
 @dataclass
 class Spectrum:
-    """Eigenpairs in rising order: all of them, or the positive ones and a few spares."""
+    """Eigenpairs in rising order: all of them, or the positive ones and a few spares.
+
+    It `is_lost` if it may lack positive ones.
+    """
 
     values: Array
     vectors: Array
+    crew: Crew
+    is_lost: bool = False
 
     @property
     def rank(self) -> int:
@@ -41,14 +61,14 @@ class Spectrum:
         top = slice(-max(self.rank, 1), None)
         return self.vectors[:, top] * np.sqrt(np.maximum(self.values[top], 0))
 
-    def positive_part(self) -> Array:
+    def positive_part(self) -> Part:
         factor = self.factor
-        return multiply(factor, factor.T)
+        return Part(factor, np.ascontiguousarray(factor.T))
 
     def with_negative_part_times(self, scale: float) -> "Spectrum":
         return replace(self, values=np.where(self.values < 0, scale * self.values, self.values))
 
-    def follow(self, matrix: Array) -> Array:
+    def follow(self, matrix: Array) -> Part:
         raise NotImplementedError
 
 
@@ -66,42 +86,38 @@ class _Linearised(Spectrum):
         own = (self.values > 0) == is_positive
         shares = np.full((len(own), own.sum()), 0.5, self.values.dtype)
         shares[~own] = self.values[own] / (self.values[own] - self.values[~own, None])
-        return is_positive, np.asfortranarray(self.vectors[:, own]), shares
+        return is_positive, self.vectors[:, own], shares
 
-    def follow(self, matrix: Array) -> Array:
-        is_positive, thin, shares = self._thin_side
-        if not thin.size:
-            return np.zeros_like(matrix) if is_positive else matrix.copy()
+    def follow(self, matrix: Array) -> Part:
+        (is_positive, thin, shares), multiply = self._thin_side, self.crew.multiply
         turned = multiply(self.vectors, shares * multiply(self.vectors.T, multiply(matrix, thin)))
-        part = multiply(np.hstack([turned, thin]), np.hstack([thin, turned]).T)
-        return part if is_positive else np.subtract(matrix, part, out=part)
+        return Part(np.hstack([turned, thin]), np.vstack([thin.T, turned.T]), not is_positive)
 
 
-class _Tracked(Spectrum):
+class Tracked(Spectrum):
     """The top eigenvectors, refined by a Rayleigh-Ritz step in their span and their residuals'."""
 
-    is_lost = False
-
-    def follow(self, matrix: Array) -> Array:
-        basis = self.vectors
+    def follow(self, matrix: Array) -> Part:
+        basis, multiply = self.vectors, self.crew.multiply
         image = multiply(matrix, basis)
-        residual = image - multiply(basis, multiply(basis.T, image))
+        residual = image - basis @ (basis.T @ image)
         residual /= np.sqrt(np.einsum("ij,ij->j", residual, residual)) + 1e-20
-        residual -= multiply(basis, multiply(basis.T, residual))
-        lengths, axes = eigenpairs(multiply(residual.T, residual))
+        residual -= basis @ (basis.T @ residual)
+        lengths, axes = eigenpairs(residual.T @ residual)
         if (independent := lengths > 1e-2).any():
-            extra = multiply(residual, axes[:, independent] / np.sqrt(lengths[independent]))
+            extra = residual @ (axes[:, independent] / np.sqrt(lengths[independent]))
             basis, image = np.hstack([basis, extra]), np.hstack([image, multiply(matrix, extra)])
         try:
             # The generalised problem keeps rounding from building up in the basis.
-            values, axes = eigh(multiply(basis.T, image), multiply(basis.T, basis))
-            vectors = multiply(basis, axes)
+            values, axes = eigh(basis.T @ image, basis.T @ basis, check_finite=False)
+            width = min(_width_to_track(values), _widest(matrix))
+            vectors = basis @ axes[:, -width:]
         except LinAlgError:
             values, vectors = eigenpairs(matrix)
-        width = _width_to_track(values)
+            width = min(_width_to_track(values), _widest(matrix))
         # Spare vectors below zero show that no positive direction was crowded out.
         self.is_lost = (values > 0).sum() > self.vectors.shape[1] - 2
-        self.values, self.vectors = values[-width:], np.asfortranarray(vectors[:, -width:])
+        self.values, self.vectors = values[-width:], vectors[:, -width:]
         return self.positive_part()
 
 
@@ -110,18 +126,33 @@ def _width_to_track(values: Array) -> int:
     return rank + 4 + rank // 8
 
 
-def decompose(matrix: Array, earlier: Spectrum | None = None) -> Spectrum:
-    def is_thin(values: Array) -> bool:
-        return len(matrix) >= max(
-            MIN_TRACKED_ROWS, ROWS_PER_TRACKED_VECTOR * _width_to_track(values)
-        )
+def _widest(matrix: Array) -> int:
+    return len(matrix) // ROWS_PER_TRACKED_VECTOR
 
-    if isinstance(earlier, _Tracked):
+
+def guess(matrix: Array, crew: Crew) -> Spectrum:
+    """Return a few of the top eigenpairs, roughly, for much less than a decomposition costs."""
+    vectors = (
+        np.random.default_rng(0).normal(size=(len(matrix), GUESSED_WIDTH)).astype(matrix.dtype)
+    )
+    for _ in range(2):
+        vectors = np.linalg.qr(crew.multiply(matrix, vectors))[0]
+    found = Tracked(np.zeros(GUESSED_WIDTH), vectors, crew)
+    found.follow(matrix)
+    return found
+
+
+def decompose(matrix: Array, crew: Crew, earlier: Spectrum | None = None) -> Spectrum:
+    def is_thin(values: Array) -> bool:
+        return len(matrix) >= MIN_TRACKED_ROWS and _width_to_track(values) <= _widest(matrix)
+
+    if isinstance(earlier, Tracked):
         earlier.follow(matrix)
         if not earlier.is_lost and is_thin(earlier.values):
             return earlier
-    values, vectors = eigenpairs(matrix)
+    with crew.lent_to_blas():
+        values, vectors = eigenpairs(matrix)
     if not is_thin(values):
-        return _Linearised(values, vectors)
+        return _Linearised(values, vectors, crew)
     width = _width_to_track(values)
-    return _Tracked(values[-width:], np.asfortranarray(vectors[:, -width:]))
+    return Tracked(values[-width:], vectors[:, -width:].copy(), crew)

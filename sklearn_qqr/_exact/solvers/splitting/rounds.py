@@ -6,6 +6,7 @@ import numpy as np
 
 from ...._numerics.vectors import gram_of, unit_rows
 from ...._runtime.budget import Budget
+from ...._runtime.threads import Crew
 from ...problem import GAP_PER_TOL, Problem, Solution
 from .acceleration import Anderson
 from .balancing import Balancer
@@ -15,7 +16,6 @@ MAX_ITER = 30_000
 # A round has one decomposition. Rounds lengthen as the eigenvectors settle.
 WARM_UP, USUAL_ROUND, LONGEST_ROUND, ROUNDS_PER_RUN = 3, 10, 30, 12
 CHECK_EVERY = 10
-NEAR_MISS = 2.0
 # Acceleration pays in a crawl, and only disturbs a run of fewer steps than this for each object.
 STEPS_BEFORE_JUMPS = 3
 # Single precision is faster, but cannot meet a tighter tolerance or end a long crawl.
@@ -42,11 +42,15 @@ def _better(problem: Problem, *solutions: Solution) -> Solution:
     return min(solutions, key=lambda solution: problem.judge(solution).shortfall(1.0))
 
 
-def _solve_to_tolerance(problem: Problem, budget: Budget, start: Solution | None) -> Solution:
+def _solve_to_tolerance(
+    problem: Problem, budget: Budget, start: Solution | None, crew: Crew
+) -> Solution:
     single = budget.tol >= SINGLE_PRECISION_TOL
-    iterate = Iterate(problem, start, np.float32 if single else np.float64)
-    balancer, anderson = Balancer(), Anderson(iterate.X.nbytes)
+    iterate = Iterate(problem, start, np.float32 if single else np.float64, crew)
+    balancer, anderson = Balancer(problem, budget.tol), Anderson(iterate.X.nbytes)
     best, least = (iterate.spectrum.factor, iterate.box.step), np.inf
+    # A bound holds for good, so the lowest is kept while the penalty turns to the violations.
+    bound, witness = np.inf, None
     n_iter, next_check = 0, CHECK_EVERY
     while not budget.is_spent(n_iter, MAX_ITER):
         n_steps = min(_round_length(n_iter), (budget.max_iter or MAX_ITER) - n_iter)
@@ -60,36 +64,44 @@ def _solve_to_tolerance(problem: Problem, budget: Budget, start: Solution | None
         if jumped or n_iter < next_check:
             continue
         next_check, multiplier = n_iter + CHECK_EVERY, iterate.multiplier()
-        measures, lagrangian = iterate.estimate(multiplier)
+        own, lagrangian = iterate.estimate(multiplier.matrix)
+        if own.bound < bound and iterate.n_guessed <= 0:
+            bound, witness = own.bound, multiplier
+        measures = replace(own, bound=bound)
         budget.report(n_iter, f"{measures}, rank {iterate.spectrum.rank}")
         shortfall = measures.shortfall(budget.tol)
         if shortfall < least:
             best, least = (iterate.spectrum.factor, iterate.box.step), shortfall
         # Violations within the tolerance can lift the objective as far as a loose bound, so it must
         # also agree with the Lagrangian, which is the better estimate of the optimum.
-        agrees = replace(measures, bound=lagrangian).gap <= 0.7 * GAP_PER_TOL * budget.tol
-        refuted = measures.bound < measures.objective and problem.is_refuted_by(multiplier)
-        # Rounding loosens the estimated bound, so in a long run a near miss is worth an exact look.
-        allowed = NEAR_MISS if n_steps == LONGEST_ROUND else 1
-        near = measures.hard_violation <= budget.tol and shortfall <= allowed
-        if (near and agrees) or refuted:
-            solution = iterate.solution(n_iter)
-            if _is_final(problem, solution, budget.tol):
-                return solution
-        if (factor := balancer.factor(measures, lagrangian)) != 1:
+        agrees = replace(own, bound=lagrangian).gap <= 0.7 * GAP_PER_TOL * budget.tol
+        refuted = own.bound < own.objective and problem.is_refuted_by(multiplier.matrix)
+        if (shortfall <= 1 and agrees) or refuted:
+            solution = iterate.solution(n_iter, multiplier if refuted else witness or multiplier)
+            with crew.lent_to_blas():
+                if _is_final(problem, solution, budget.tol):
+                    return solution
+            bound = np.inf  # the estimate was wrong
+        if (factor := balancer.factor(own, bound, lagrangian)) != 1:
             iterate.scale_penalty(factor)
             anderson.forget()
         if single and n_iter >= SINGLE_PRECISION_ITER:
-            single, iterate = False, Iterate(problem, iterate.solution(n_iter), np.float64)
+            so_far = iterate.solution(n_iter, iterate.multiplier())
+            single, iterate = False, Iterate(problem, so_far, np.float64, crew)
             anderson = Anderson(iterate.X.nbytes)
-    last = iterate.solution(n_iter)
+    last = iterate.solution(n_iter, witness or iterate.multiplier())
     return _better(problem, last, replace(last, factor=unit_rows(best[0]), step=best[1]))
+
+
+def _solve_with_crew(problem: Problem, budget: Budget, start: Solution | None) -> Solution:
+    with Crew(problem.n_objects).at_work() as crew:
+        return _solve_to_tolerance(problem, budget, start, crew)
 
 
 def solve(problem: Problem, budget: Budget, start: Solution | None = None) -> Solution:
     if start is not None and _is_final(problem, start, budget.tol):
         return replace(start, n_iter=0)
-    solution = _solve_to_tolerance(problem, budget, start)
+    solution = _solve_with_crew(problem, budget, start)
     # Steps are cheap at this size, so buy another digit for the entries and thresholds.
     n_spare = min(POLISH_ITER, (budget.max_iter or MAX_ITER) - solution.n_iter)
     if problem.n_objects > MAX_POLISHED_OBJECTS or n_spare <= 0:
@@ -97,6 +109,6 @@ def solve(problem: Problem, budget: Budget, start: Solution | None = None) -> So
     if problem.judge(solution).shortfall(budget.tol) > 1:
         return solution
     finer = replace(budget, tol=budget.tol / 20, max_iter=n_spare, verbose=False)
-    polished = _solve_to_tolerance(problem, finer, solution)
+    polished = _solve_with_crew(problem, finer, solution)
     n_iter = solution.n_iter + polished.n_iter
     return replace(_better(problem, solution, polished), n_iter=n_iter)
