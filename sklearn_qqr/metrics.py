@@ -4,11 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from sklearn.exceptions import UndefinedMetricWarning
+from sklearn.frozen import FrozenEstimator
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.pipeline import Pipeline
 
+from ._estimators.base import BaseQQR
 from ._estimators.inputs import combine_labels, gather_labels
 from ._estimators.kernel import QQRKernel
 from ._estimators.rows import check_row_names
@@ -21,7 +24,7 @@ from ._typing import Array
 __all__ = ["retrieval_score"]
 
 
-def retrieval_score(estimator: Any, X: Any, y: Any) -> float:
+def retrieval_score(estimator: Any, X: Any, y: Any = None) -> float:
     """Return MAP@R (Musgrave et al. 2020): how well each object's neighbours are its own kind.
 
     An object with R similar partners scores the mean, over its R nearest neighbours, of the
@@ -30,8 +33,9 @@ def retrieval_score(estimator: Any, X: Any, y: Any) -> float:
 
     Parameters
     ----------
-    estimator : fitted transformer or Pipeline
-        Neighbours are by Euclidean distance after `transform`; for a QQRKernel, by its kernel.
+    estimator : fitted transformer, Pipeline, search or FrozenEstimator
+        Neighbours are by Euclidean distance after `transform`; for a QQRKernel, by its kernel. A
+        last step with no `transform`, such as a classifier, is left out. Ties fall at random.
     X : array-like or sparse matrix
         The objects.
     y : array-like of shape (n,) or PairLabels
@@ -52,14 +56,13 @@ def retrieval_score(estimator: Any, X: Any, y: Any) -> float:
     >>> metrics.retrieval_score(QQREmbedding().fit(X[::2], y[::2]), X[1::2], y[1::2]) > 0.9
     True
     """
-    while isinstance(estimator, Pipeline):
-        X = estimator[:-1].transform(X) if len(estimator) > 1 else X
-        estimator = estimator[-1]
-    points: Any = (
-        estimator._vectors(X) if isinstance(estimator, QQRKernel) else estimator.transform(X)
-    )
+    steps = _steps(estimator)
+    marks = (qqr.unlabeled for step in steps for qqr in _qqr_estimators(step))
+    unlabeled, points = next((mark for mark in marks if mark is not None), None), X
+    for at, step in enumerate(steps, 1):
+        is_kernel = isinstance(step, QQRKernel) and at == len(steps)
+        points = step._vectors(points) if is_kernel else step.transform(points)
     points = points.tocsr() if sparse.issparse(points) else np.asarray(points, float)
-    unlabeled = getattr(estimator, "unlabeled", None)
     store = combine_labels(gather_labels(X, points.shape[0], y, None, unlabeled=unlabeled), "score")
     check_row_names(X, store)
     if not store.counts[-1]:
@@ -74,6 +77,23 @@ def retrieval_score(estimator: Any, X: Any, y: Any) -> float:
     return float(np.mean(scores)) if len(scores) else 1.0
 
 
+def _steps(estimator: Any, is_inner: bool = False) -> list[Any]:
+    """Return the transformers that the wrappers hold, in the order in which they act."""
+    if isinstance(estimator, FrozenEstimator):
+        return _steps(estimator.estimator, is_inner)
+    if hasattr(estimator, "best_estimator_"):
+        return _steps(estimator.best_estimator_, is_inner)
+    if isinstance(estimator, Pipeline):
+        return [step for _, part in estimator.steps for step in _steps(part, is_inner=True)]
+    return [estimator] if hasattr(estimator, "transform") or not is_inner else []
+
+
+def _qqr_estimators(step: Any) -> list[BaseQQR]:
+    parts = step.get_params().values() if hasattr(step, "get_params") else ()
+    inner = (part.estimator if isinstance(part, FrozenEstimator) else part for part in parts)
+    return [found for found in (step, *inner) if isinstance(found, BaseQQR)]
+
+
 def _average_precisions(points: Any, store: LabelStore) -> Array:
     """Return the score of each object that has both a similar partner and another."""
     n = store.n_objects
@@ -82,6 +102,7 @@ def _average_precisions(points: Any, store: LabelStore) -> Array:
     # Codes from 1, since a sparse matrix cannot tell 0 from absent.
     listed = sparse.csr_array((store.codes + 2, (first, second)), (n, n))
     listed = listed + listed.T
+    chance = sliding_window_view(np.random.default_rng(0).random(2 * n - 1), n)
     for batch in row_batches(n, 32 * n):
         codes, own = store.implied(everyone[batch, None], everyone), listed[batch].tocoo()
         codes[own.row, own.col] = own.data - 2
@@ -91,6 +112,7 @@ def _average_precisions(points: Any, store: LabelStore) -> Array:
         if not counted.any():
             continue
         distances = euclidean_distances(points[batch], points, squared=True)
+        distances += 1e-10 * (np.median(distances[:9]) or 1e-200) * chance[batch]
         distances[codes == UNKNOWN] = np.inf
         ranks = np.arange(1, n_similar.max() + 1)
         nearest = np.argpartition(distances, len(ranks) - 1)[:, : len(ranks)]

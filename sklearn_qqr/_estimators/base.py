@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from hashlib import blake2b
 from types import SimpleNamespace
 from typing import Any, Literal, TypeVar
 from weakref import WeakKeyDictionary
 
 import narwhals.stable.v2 as nw
 import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning, UndefinedMetricWarning
 from sklearn.utils import Tags, check_array
@@ -27,20 +29,19 @@ from .._runtime.notices import warn
 from .._storage.format import Versioned
 from .._tables.against import is_same_labelling, read_against
 from .._tables.frames import is_frame
-from .._tables.pair_labels import store_of
+from .._tables.pair_labels import store_of, wrap
 from .._typing import Array, Precision
-from .cross_validation import refuse_unsplit_labels
 from .inputs import (
+    add_labels,
     check_object_weights,
     combine_labels,
     doubt_measured_target,
     gather_labels,
-    labels_from_matrix,
     labels_to_score,
     refuse_labels_as_features,
 )
 from .parameters import check_parameters, fit_model
-from .rows import check_row_names
+from .rows import check_row_names, doubt_positions_in_a_clone
 
 Self = TypeVar("Self", bound="BaseQQR")
 # "numeric" leaves a memory-mapped X of any type where it is. The models convert it in batches.
@@ -49,6 +50,13 @@ MAX_ORIENTING_ROWS = 20_000
 MAX_CACHED_ROWS = 4096
 # KernelPCA asks for one pair of rows at a time, so it meets each row many times.
 _ROW_VECTORS: WeakKeyDictionary[Model, dict[bytes, Array]] = WeakKeyDictionary()
+
+
+class _OneCell(np.ndarray):
+    """A 1 x 1 matrix that passes for a number. KernelPCA wants one for two sparse rows."""
+
+    def __float__(self) -> float:
+        return float(self.item())
 
 
 class BaseQQR(
@@ -64,6 +72,9 @@ class BaseQQR(
 
     _output: Output
     embedding_: Array
+    _is_clone = False
+    # The labels in X alone, where the fit had others too.
+    _labels_of_X: LabelStore | None = None
 
     def __init__(
         self,
@@ -99,6 +110,11 @@ class BaseQQR(
         self.unlabeled = unlabeled
         self.random_state = random_state
         self.verbose = verbose
+
+    def __sklearn_clone__(self: Self) -> Self:
+        twin: Self = super().__sklearn_clone__()
+        twin._is_clone = True
+        return twin
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -136,7 +152,7 @@ class BaseQQR(
             More pair labels.
         must_link, cannot_link : array-like of shape (n_pairs, 2), optional
             High and low pairs, as row positions or as text in X's index. Cross-validation cannot
-            renumber these, and they are refused there: give it a PairLabels as y.
+            renumber positions, so a clone warns of them: give it a PairLabels as y.
 
         Returns
         -------
@@ -146,20 +162,23 @@ class BaseQQR(
         check_parameters(given)
         for stale in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, stale)
-        refuse_unsplit_labels(y, pairs, must_link, cannot_link)
+        if self._is_clone:
+            doubt_positions_in_a_clone(y, pairs, must_link, cannot_link)
         features, store = self._read(X, y, pairs, must_link, cannot_link)
-        with progress_of(self) as progress:
+        with progress_of(self, X, wrap(store) if y is None else y) as progress:
             name, fit = fit_model(given, self._output, features, store, progress)
-        for complaint in fit.complaints:
-            warn(complaint, ConvergenceWarning)
-        self._keep(name, *self._shape(fit), store)
-        self.embedding_ = self.embedding_.astype(self._output_dtype(X), copy=False)
+            for complaint in fit.complaints:
+                warn(complaint, ConvergenceWarning)
+            self._keep(name, *self._shape(fit), store)
+            self.embedding_ = self.embedding_.astype(self._output_dtype(X), copy=False)
         return self
 
     def _read(self, X: Any, *labels: Any) -> tuple[Any, LabelStore]:
         """Return the checked features, or None if X holds labels, and all the labels."""
         if self.input == "pair_labels":
-            store = labels_from_matrix(X, *labels, unlabeled=self.unlabeled)
+            own = store_of(X)
+            store = add_labels(own, *labels, unlabeled=self.unlabeled)
+            self._labels_of_X = None if store is own else own
             self.n_features_in_ = store.n_objects
             if store.names and all(isinstance(name, str) for name in store.names):
                 self.feature_names_in_ = np.array(store.names, dtype=object)
@@ -211,11 +230,16 @@ class BaseQQR(
     def _has_features(self) -> bool:
         return not hasattr(self, "result_")
 
+    def _as_fitted(self, X: Any) -> Any:
+        """Return all the fitted labels in place of the part of them that the fit got as X."""
+        is_part = self._labels_of_X is not None and is_same_labelling(X, self._labels_of_X)
+        return wrap(self._labels) if is_part else X
+
     def _vectors(self, X: Any, check_names: bool = True) -> Array:
         """Return a unit vector for each row of X."""
         check_is_fitted(self)
         if not self._has_features:
-            return self._model.vectors(X)
+            return self._model.vectors(self._as_fitted(X))
         if check_names or is_frame(X):
             X = validate_data(self, X, reset=False, **_ARRAY_RULES)
         else:
@@ -223,12 +247,15 @@ class BaseQQR(
             self._check_width(X.shape[1])
         return self._model.vectors(_numeric(X))
 
-    def _row_vector(self, row: Array) -> Array:
-        known, key = _ROW_VECTORS.setdefault(self._model, {}), np.asarray(row, float).tobytes()
+    def _row_vector(self, row: Any) -> Array:
+        if hasattr(row, "to_frame") and all(isinstance(name, str) for name in row.index):
+            return np.asarray(self._vectors(row.to_frame().T.infer_objects())[0])
+        row = np.asarray(row.toarray() if sparse.issparse(row) else row, float).ravel()
+        known, key = _ROW_VECTORS.setdefault(self._model, {}), blake2b(row).digest()
         if (vector := known.get(key)) is None:
             if len(known) >= MAX_CACHED_ROWS:
                 known.clear()
-            vector = known[key] = self._vectors(np.frombuffer(key)[None], check_names=False)[0]
+            vector = known[key] = self._vectors(row[None], check_names=False)[0]
         return vector
 
     def _output_dtype(self, X: Any) -> Precision:
@@ -272,6 +299,10 @@ class BaseQQR(
         check_is_fitted(self)
         if self._has_features and getattr(X, "ndim", 0) == getattr(Y, "ndim", 0) == 1:
             return self.R_ * float(self._row_vector(X) @ self._row_vector(Y))
+        if self._has_features and all(sparse.issparse(one) and one.shape[0] == 1 for one in (X, Y)):
+            return (self.R_ * self._row_vector(X)[None] @ self._row_vector(Y)[:, None]).view(
+                _OneCell
+            )
         # SVC hands its kernel bare arrays, even when it was given a DataFrame.
         left = self._vectors(X, check_names=False)
         right = left if Y is None or Y is X else self._vectors(Y, check_names=False)
@@ -310,7 +341,7 @@ class BaseQQR(
             store = combine_labels(stores, "score")
             check_row_names(X, store)
             labelled = labels_to_score(store)
-        elif is_same_labelling(X, fitted := store_of(self.result_.labels)):
+        elif is_same_labelling(self._as_fitted(X), fitted := store_of(self.result_.labels)):
             labelled = labels_to_score(fitted)
         else:
             right, labelled = self._vectors(self.result_.labels), read_against(X, fitted)[1]
@@ -333,6 +364,11 @@ class BaseQQR(
             raise AttributeError(
                 "Only a metric fitted with kernel='linear' has components_, intercept_ and a "
                 "Mahalanobis matrix. An embedding of 1 to 3 components is a map, and has none."
+            )
+        if self._axes.shape[0] > self._axes.shape[1]:
+            raise AttributeError(
+                "These coordinates are the first of a wider metric, so no matrix gives them. For "
+                "components_, leave rank at 'auto'."
             )
         model: Any = self._model
         slopes, intercept = model.affine_form()

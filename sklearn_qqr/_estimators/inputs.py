@@ -58,7 +58,8 @@ def combine_labels(stores: list[LabelStore], method: str) -> LabelStore:
     if not stores:
         raise ValueError(
             f"There are no labels: {method} requires y to be passed, but the target y is None. "
-            "Give classes or a PairLabels as y, which cross-validation also hands to score."
+            "Give classes or a PairLabels as y. Cross-validation hands y to score too, but pairs=, "
+            "must_link= and cannot_link= to fit alone."
         )
     return reduce(LabelStore.combine, stores)
 
@@ -78,11 +79,10 @@ def doubt_measured_target(y: Any) -> None:
         )
 
 
-def labels_from_matrix(
-    X: Any, y: Any, pairs: Any, must_link: Any, cannot_link: Any, *, unlabeled: Any
+def add_labels(
+    own: LabelStore, y: Any, pairs: Any, must_link: Any, cannot_link: Any, *, unlabeled: Any
 ) -> LabelStore:
-    """In a pipeline, classes are meant for a later step, so they never overrule X."""
-    own = store_of(X)
+    """In a pipeline, classes are meant for a later step, so they never overrule `own`."""
     n = own.n_objects
     others = gather_labels(None, n, y, pairs, must_link, cannot_link, unlabeled=unlabeled)
     if y is not None and not isinstance(y, PairLabels):

@@ -95,7 +95,9 @@ class PairMethods(BaseQQR):
     def _settle_ties(self, codes: Array, values: Array, X: Any, Y: Any, pairs: Any) -> None:
         """A fitted pair that lies on a threshold meets both levels, so it keeps its own label."""
         store = self._labels
-        if not all(side is None or is_same_labelling(side, store) for side in (X, Y)):
+        if not all(
+            side is None or is_same_labelling(self._as_fitted(side), store) for side in (X, Y)
+        ):
             return
         if pairs is None:
             own = store.code_matrix()

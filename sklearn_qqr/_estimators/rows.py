@@ -1,6 +1,6 @@
 """Which rows of X the names, ids and positions in a pair mean."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._labels.cells import as_cells
@@ -86,3 +86,21 @@ def query_rows(
         )
         return index_pairs(cells, n_rows, None)
     return link_rows(cells, "pairs", X, n_rows, names)
+
+
+def doubt_positions_in_a_clone(y: Any, pairs: Any, must_link: Any, cannot_link: Any) -> None:
+    """A clone often gets only some of the rows, and nothing tells it whether it did."""
+    names = getattr(y, "names", None) or getattr(pairs, "names", None)
+    if isinstance(names, tuple) and as_numbers(as_cells(names)) is not None:
+        return
+    for argument, links in (("must_link", must_link), ("cannot_link", cannot_link)):
+        if isinstance(links, Iterator):
+            continue  # looking would use it up
+        if (cells := pair_cells(links, argument)).size and as_numbers(cells) is not None:
+            warn(
+                f"{argument} holds row positions, and this estimator is a clone. Cross-validation, "
+                "calibration and bagging fit clones on some of the rows, where positions point at "
+                "the wrong rows. Pass PairLabels.from_pairs(len(X), must_link=..., cannot_link=...) "
+                "as y or pairs=, which is split with X."
+            )
+            return

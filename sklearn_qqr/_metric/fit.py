@@ -5,6 +5,7 @@ kernel part acts only near the training objects, so new objects of any class jud
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,17 +40,17 @@ class MetricFit:
     def __init__(self, X: Any, store: LabelStore, settings: Settings) -> None:
         self.settings, self.rng = settings, settings.rng
         self.teaching = Teaching(store, settings)
-        self.sample = self.teaching.sample(X)
-        self.folds = self.sample.newcomers.folds
         self.is_adaptive = settings.kernel == "rbf" and settings.gamma is None
         self.n_iter, self.weight = 1, 0.0
         self.complaints: list[str] = []
         self._start(X)
-        self._learn_direction(X)
-        self._learn_kernel_part(X)
+        self._learn_direction()
+        self._learn_kernel_part()
 
     def _start(self, X: Any) -> None:
-        sample, settings = self.sample, self.settings
+        """Only this sees X. Later steps have the sample's `rows`, and `read` for other objects."""
+        self.sample = self.teaching.sample(X)
+        sample, settings, self.folds = self.sample, self.settings, self.sample.newcomers.folds
         given, sampled = None, X[sample.objects]
         if not self.is_adaptive and settings.kernel != "linear":
             count = min(count_landmarks(self.teaching), MAX_GIVEN_LANDMARKS)
@@ -63,6 +64,7 @@ class MetricFit:
         self.strength = self.whitening.choose_strength(sample.strangers)
         geometry = self.whitening.geometry(self.strength, sample.store)
         self.metric = Metric(given, geometry, settings.kernel == "linear")
+        self.read = partial(single_rows, self.metric, X)
 
     def _direction_fit(self, geometry: Geometry) -> DirectionFit:
         return DirectionFit(self.rows, geometry, self.whitening.subspace)
@@ -75,7 +77,7 @@ class MetricFit:
         found = [self.whitening.geometry(self.strength, f.training, f.kept) for f in jury.folds]
         return found, [*map(self._direction_fit, found)]
 
-    def _learn_direction(self, X: Any) -> None:
+    def _learn_direction(self) -> None:
         sample, geometry = self.sample, self.metric.geometry
         geometries, fits = self._starts(sample.strangers)
         given, rng, max_iter = self.teaching.given, self.rng, self.settings.budget.max_iter
@@ -98,7 +100,7 @@ class MetricFit:
         rows, store = self.rows, sample.store
         if sample.store.counts.sum() < self.teaching.store.counts.sum():
             batch = next(batches_of(self.teaching.store, BATCH_SIZE, self.rng))
-            rows, store = single_rows(self.metric, X, batch.objects), batch.store
+            rows, store = self.read(batch.objects), batch.store
         n_steps = min(round(MORE_LABELS * n_steps), max_iter or 2 * n_steps)
         fit = DirectionFit(rows, geometry, self.whitening.subspace)
         parameters = Descent(fit.learners, store, np.arange(store.n_objects), given, rng).after(
@@ -107,7 +109,7 @@ class MetricFit:
         self.metric = replace(self.metric, direction=fit.direction(n_steps, parameters))
         self.n_iter = n_steps
 
-    def _learn_kernel_part(self, X: Any) -> None:
+    def _learn_kernel_part(self) -> None:
         sample = self.sample
         fit = KernelFit(self.teaching, sample, self.rows, self.metric.geometry, self.is_adaptive)
         self.weight, ridge, self.of_folds = fit.choose(
@@ -115,7 +117,7 @@ class MetricFit:
         )
         if not self.weight:
             return
-        self.metric, found = fit.finish(X, self.metric, self.weight, ridge)
+        self.metric, found = fit.finish(self.read, self.metric, self.weight, ridge)
         self.n_iter = found.n_iter
         if not found.converged:
             self.complaints.append(

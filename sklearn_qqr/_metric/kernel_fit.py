@@ -1,7 +1,7 @@
 """The fit of the kernel part: on folds, to choose its ridge and its weight, then on all labels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .model import KernelPart, Metric, directions_of, features_of, kernel_at
 from .pair_sets import pair_sets
 from .regression import Regression, ridge_for
 from .relevance import learn_relevance
-from .teaching import Sample, Teaching, single_rows
+from .teaching import Sample, Teaching
 
 MAX_ITER = 500
 MIN_LANDMARKS, MAX_LANDMARKS, LABELS_PER_LANDMARK, LANDMARKS_PER_CLASS = 500, 1500, 10, 8
@@ -149,13 +149,15 @@ class KernelFit:
         part = KernelPart(weight * coefficients, weight * self.shared, landmarks)
         return replace(metric, own=self.own, kernel_part=part) if weight else metric
 
-    def finish(self, X: Any, metric: Metric, weight: float, ridge: float) -> tuple[Metric, Minimum]:
+    def finish(
+        self, read: Callable[[Array], Rows], metric: Metric, weight: float, ridge: float
+    ) -> tuple[Metric, Minimum]:
         """Converge on the first batch, take a few steps on each other one, and average."""
         teaching, geometry = self.teaching, metric.geometry
         budget, kernel = teaching.settings.budget, kernel_at(self.landmarks, geometry)
         regression = replace(self._regression(geometry), ridge=ridge)
         for count, batch in enumerate(batches_of(teaching.store, BATCH_SIZE, teaching.rng), 1):
-            whitened = geometry.whiten(single_rows(metric, X, batch.objects).points)
+            whitened = geometry.whiten(read(batch.objects).points)
             features, loss = features_of(kernel, whitened), self._loss(batch.store, whitened)
             if count == 1 and weight < 1:
                 # Held-out labels chose this weight for a short fit, and a longer one would differ.

@@ -19,8 +19,11 @@ __all__ = ["CallbackSupportMixin", "progress_of", "with_callbacks"]
 
 
 @contextmanager
-def progress_of(estimator: Any) -> Iterator[Callable[[], None] | None]:
-    """Yield a function that reports one more step of the fit to the estimator's callbacks."""
+def progress_of(estimator: Any, X: Any, y: Any) -> Iterator[Callable[[], None] | None]:
+    """Yield a function that reports one more step of the fit to the estimator's callbacks.
+
+    They can score the estimator only at the end, since a step leaves no usable model.
+    """
     if not hasattr(estimator, "set_callbacks"):
         yield None
         return
@@ -33,4 +36,4 @@ def progress_of(estimator: Any) -> Iterator[Callable[[], None] | None]:
 
     whole.call_on_fit_task_begin(estimator=estimator)
     yield step
-    whole.call_on_fit_task_end(estimator=estimator)
+    whole.call_on_fit_task_end(estimator=estimator, X=X, y=y, reconstruction_attributes={})

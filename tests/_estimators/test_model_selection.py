@@ -6,6 +6,7 @@ import pytest
 import sklearn
 from dask.distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 from sklearn.datasets import make_classification
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import Pipeline
@@ -50,7 +51,10 @@ def test_no_held_out_pair_reaches_the_fit(monkeypatch, how):
         if "as y" in how:
             search.fit(X, LABELS)
         elif how == "routed":
-            search.set_params(estimator=QQREmbedding()).fit(X, pairs=LABELS)
+            # In scikit-learn 1.6, a search routes nothing to a Pipeline's score.
+            is_old = sklearn.__version__.startswith("1.6.")
+            search.set_params(estimator=QQREmbedding() if is_old else pipeline())
+            search.fit(X, pairs=LABELS)
         else:
             search.set_params(scoring=lambda *_: 0.0).fit(X, qqr__pairs=LABELS)
     codes = np.nan_to_num(LABELS.to_matrix() + 1, nan=-1)
@@ -79,11 +83,11 @@ def test_dask_gives_the_local_results():
     assert_allclose(embedded, local.transform(X), atol=1e-7)
 
 
-def test_labels_that_a_search_would_misread_are_refused():
+def test_labels_that_a_search_would_misread_are_reported():
     search = GridSearchCV(pipeline(), {}, cv=FOLDS, error_score="raise")
-    with pytest.raises(ValueError, match="wrong rows.*PairLabels.from_pairs"):
-        search.fit(X, qqr__must_link=[(0, 1)], qqr__cannot_link=[(0, 2)])
-    with pytest.raises(ValueError, match="would be NaN.*as y"):
+    with pytest.warns(UserWarning, match="wrong rows.*PairLabels.from_pairs"):
+        clone(search).set_params(scoring=lambda *_: 0.0).fit(X, qqr__must_link=[(0, 1)])
+    with pytest.raises(ValueError, match="as y.*pairs="):
         search.fit(X, qqr__pairs=LABELS)
     with pytest.raises(ValueError, match="to_matrix"):
         cross_val_score(QQREmbedding(input="pair_labels"), LABELS, cv=2, error_score="raise")

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler, normalize
 
 from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel
-from sklearn_qqr._metric import kernel_fit
+from sklearn_qqr._metric import fit, kernel_fit
 from sklearn_qqr.metrics import retrieval_score
 
 RAW = FunctionTransformer()
@@ -145,14 +145,14 @@ def test_batches_cover_a_memory_mapped_array(digits, tmp_path, monkeypatch, labe
     np.save(tmp_path / "X.npy", X.astype(np.float32))
     pairs = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(400, 1)))[:4000]
     labels = y if labelling == "classes" else PairLabels.from_edges(pairs, np.equal(*y[pairs.T]))
-    seen, single_rows = [], kernel_fit.single_rows
+    seen, single_rows = [], fit.single_rows
 
     def recorded(metric, X, objects):
         seen.append(objects)
         return single_rows(metric, X, objects)
 
     monkeypatch.setattr(kernel_fit, "BATCH_SIZE", 200)
-    monkeypatch.setattr(kernel_fit, "single_rows", recorded)
+    monkeypatch.setattr(fit, "single_rows", recorded)
     qqr = QQREmbedding().fit(np.load(tmp_path / "X.npy", mmap_mode="r"), labels)
     batches = [objects for objects in seen if len(objects) <= 200]
     assert len(np.unique(np.concatenate(batches))) == 400

@@ -12,8 +12,9 @@ SMALLEST_CHANGE = 0.25
 DAMPING, RECOVERY, LARGEST_MOVE = 0.78, 1.1, 0.7
 
 
-# Once the bound is within this share of its tolerance, the penalty is multiplied up to a limit.
-CLOSE, BOOST, MAX_BOOST = 0.8, 3.0, 1000
+# Once the bound is within this share of its tolerance, the penalty is multiplied so many times,
+# and then held. If that does not end the run within so many checks, it falls back.
+CLOSE, BOOST, N_RISES, MAX_BOOSTS = 0.8, 2.0, 7, 30
 VIOLATION_WEIGHT = 1.5
 
 
@@ -22,7 +23,7 @@ class Balancer:
 
     def __init__(self, problem: Problem, tol: float) -> None:
         self.boldness, self.last_move, self.pending, self.n_moves = 1.0, 0.0, 0.0, 0
-        self.tol, self.boost, self.close = tol, 1.0, CLOSE
+        self.tol, self.n_boosts, self.close = tol, 0, CLOSE
         # The bound has an error in every entry, but only the labelled ones are violated.
         self.weight = VIOLATION_WEIGHT * float(np.mean(problem.codes != UNKNOWN))
 
@@ -31,13 +32,13 @@ class Balancer:
         unit = GAP_PER_TOL * measures.size
         drift = abs(lagrangian - measures.objective) / unit
         left = (best_bound - lagrangian) / unit / self.tol
-        is_boosted = self.boost > 1
-        is_close = left < 1 if is_boosted else left < self.close and drift < 2 * self.tol
-        if is_close and self.boost < MAX_BOOST and measures.hard_violation > self.tol:
-            self.boost *= BOOST
-            return BOOST
-        if is_boosted:
-            factor, self.boost, self.close = 1 / self.boost, 1.0, CLOSE * self.close
+        is_close = left < 1 if self.n_boosts else left < self.close and drift < 2 * self.tol
+        if is_close and self.n_boosts < MAX_BOOSTS and measures.hard_violation > self.tol:
+            self.n_boosts += 1
+            return BOOST if self.n_boosts <= N_RISES else 1.0
+        if self.n_boosts:
+            factor = BOOST ** -min(self.n_boosts, N_RISES)
+            self.n_boosts, self.close = 0, CLOSE * self.close
             return factor
         primal = max(measures.hard_violation * self.weight, drift, 1e-12)
         dual = max((measures.bound - lagrangian) / unit, 1e-12)

@@ -53,7 +53,9 @@ def _solve_to_tolerance(
     bound, witness = np.inf, None
     n_iter, next_check = 0, CHECK_EVERY
     while not budget.is_spent(n_iter, MAX_ITER):
-        n_steps = min(_round_length(n_iter), (budget.max_iter or MAX_ITER) - n_iter)
+        # A high penalty brings eigenvalues close to 0, where the projection changes fast.
+        longest = USUAL_ROUND if balancer.n_boosts else LONGEST_ROUND
+        n_steps = min(_round_length(n_iter), longest, (budget.max_iter or MAX_ITER) - n_iter)
         if n_iter > STEPS_BEFORE_JUMPS * problem.n_objects:
             anderson.begin_round(iterate.X)
         iterate.advance(n_steps)

@@ -1,0 +1,103 @@
+"""The estimators and the scorer inside scikit-learn's wrappers."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.cluster import KMeans
+from sklearn.compose import make_column_transformer
+from sklearn.datasets import load_digits, make_classification
+from sklearn.decomposition import KernelPCA
+from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import Pipeline, make_pipeline, make_union
+from sklearn.preprocessing import FunctionTransformer, Normalizer, StandardScaler
+from sklearn.svm import SVC
+
+from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel
+from sklearn_qqr.datasets import make_planted
+from sklearn_qqr.metrics import retrieval_score
+
+X, Y = make_classification(60, 5, n_informative=3, n_classes=3, random_state=0)
+FRAME = pd.DataFrame(X, [f"r{at}" for at in range(60)], [*"abcde"])
+
+
+def test_a_clone_warns_of_positions_even_on_a_worker():
+    with pytest.warns(UserWarning, match="cannot_link holds row positions"):
+        pickle.loads(pickle.dumps(clone(QQREmbedding()))).fit(X, cannot_link=[(0, 1)])
+
+
+def test_harmless_labels_pass_through_clones():
+    plain = cross_val_score(QQREmbedding(), X, Y, cv=2)
+    assert_allclose(cross_val_score(QQREmbedding(), X, Y, cv=2, params={"must_link": []}), plain)
+    named = clone(QQREmbedding()).fit_transform(FRAME, must_link=[("r0", "r1")])
+    assert_allclose(named, QQREmbedding().fit_transform(X, must_link=[(0, 1)]), atol=1e-6)
+    model = make_pipeline(QQREmbedding(), KMeans(3, random_state=0))
+    params = {"qqrembedding__pairs": PairLabels.from_classes(Y)}
+    assert (cross_val_score(model, X, params=params, cv=2, error_score="raise") < 0).all()
+
+
+WRAPPERS = {
+    "passthrough after": lambda qqr: Pipeline([("qqr", qqr), ("last", "passthrough")]),
+    "nested": lambda qqr: make_pipeline(make_pipeline(FunctionTransformer(), qqr)),
+    "search": lambda qqr: GridSearchCV(qqr, {}, cv=2),
+}
+EMBEDDING_WRAPPERS = {
+    "normalised": lambda qqr: make_pipeline(qqr, Normalizer()),
+    "union": make_union,
+    "columns": lambda qqr: make_column_transformer((qqr, slice(5))),
+}
+
+
+@pytest.mark.parametrize("cls", [QQREmbedding, QQRKernel])
+def test_retrieval_score_sees_through_wrappers(cls):
+    y = np.where(np.arange(60) % 4, Y, -1)
+    qqr = cls(unlabeled=-1).fit(X, y)
+    wrappers = WRAPPERS | (EMBEDDING_WRAPPERS if cls is QQREmbedding else {})
+    models = [FrozenEstimator(qqr), *(wrap(clone(qqr)).fit(X, y) for wrap in wrappers.values())]
+    models.append(make_pipeline(FrozenEstimator(qqr), SVC()).fit(X, y))
+    found = [retrieval_score(model, X + 0.3, y) for model in models]
+    assert_allclose(found, retrieval_score(qqr, X + 0.3, y))
+
+
+def test_doing_nothing_is_scored_on_the_earlier_steps():
+    model = Pipeline([("scale", StandardScaler()), ("qqr", "passthrough")]).fit(X, Y)
+    assert retrieval_score(model, X, Y) == retrieval_score(model[0], X, Y)
+
+
+def test_a_kernel_takes_single_sparse_rows():
+    pixels, y = (part[:20] for part in load_digits(return_X_y=True))
+    kernel, rows = QQRKernel().fit(pixels, y), sparse.csr_matrix(pixels)
+    dense, thin = (KernelPCA(2, kernel=kernel.pairwise).fit_transform(A) for A in (pixels, rows))
+    assert_allclose(abs(thin), abs(dense), atol=1e-6)
+    assert kernel.pairwise(rows[0], rows[1])[0, 0] == pytest.approx(kernel.pairwise(pixels)[0, 1])
+
+
+def test_single_rows_are_checked_by_name():
+    kernel, (one, other) = QQRKernel().fit(FRAME, Y), (FRAME.iloc[at] for at in (0, 1))
+    assert kernel.pairwise(one, other) == pytest.approx(kernel.pairwise(FRAME)[0, 1])
+    with pytest.raises(ValueError, match="same order"):
+        kernel.pairwise(one[::-1], other[::-1])
+
+
+def test_a_cut_linear_metric_has_no_matrix():
+    with pytest.raises(AttributeError, match="rank at 'auto'"):
+        _ = QQREmbedding(4, kernel="linear", rank=None).fit(X, Y).components_
+
+
+def test_a_label_matrix_is_recognised_beside_other_labels():
+    matrix = make_planted(20, 3, observed=0.4, random_state=0).labels.to_matrix()
+    qqr, link = QQREmbedding(input="pair_labels"), np.argwhere(np.triu(np.isnan(matrix), 1))[:1]
+    assert_allclose(qqr.fit_transform(matrix, must_link=link), qqr.transform(matrix), atol=1e-9)
+    assert len(qqr.suggest_pairs(matrix, 3)) == 3
+
+
+def test_a_scoring_monitor_records_the_finished_fit():
+    callback = pytest.importorskip("sklearn.callback")
+    monitor = callback.ScoringMonitor(scoring={"score": retrieval_score})
+    qqr = QQREmbedding().set_callbacks(monitor).fit(X, Y)
+    assert [row["score"] for row in monitor.get_logs().data] == [retrieval_score(qqr, X, Y)]
