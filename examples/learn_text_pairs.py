@@ -40,6 +40,8 @@ def read_pairs(path, columns):
     if scores[answers != ""].notna().all():
         distinct = sorted(scores.dropna().unique())
         answers, levels = scores, distinct if len(distinct) <= N_LEVELS else N_LEVELS
+    elif {*answers.str.lower()} <= {"no", "yes", ""}:
+        levels = "no", "yes"
     differ = ends[:, 0] != ends[:, 1]
     options = {"n_objects": len(texts), "levels": levels, "on_conflict": "drop"}
     return texts, PairLabels.from_edges(ends[differ], answers[differ].to_numpy(), **options)

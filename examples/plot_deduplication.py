@@ -1,6 +1,6 @@
 """
-Deduplication
-=============
+Deduplication, on made-up records
+=================================
 
 Made-up company names come twice, with a typing error and another legal form and town. Cosine on
 TF-IDF is misled by the shared words. See that on new companies, QQR's curves, one for each draw,

@@ -1,15 +1,16 @@
 """
-Adapting embeddings, and choosing a and b
-=========================================
+Known and new classes, and choosing a and b
+===========================================
 
-These made-up embeddings vary most in directions that say nothing of their class, as pretrained
-ones often do. See that QQR beats whitening on known classes, and that on new ones whitening is
-as good. Bars show the range over three draws.
+The fit sees handwritten digits of six kinds. See that it retrieves new images of those kinds far
+better than cosine or whitening do, and that on the other four kinds no learning helps. Bars show
+the range over three draws of the kinds. MAP@R is 1 if all nearest neighbours are of the right kind.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.covariance import LedoitWolf
+from sklearn.datasets import load_digits
 from sklearn.model_selection import GridSearchCV, GroupKFold, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, Normalizer
@@ -17,13 +18,7 @@ from sklearn.preprocessing import FunctionTransformer, Normalizer
 from sklearn_qqr import QQREmbedding
 from sklearn_qqr.metrics import retrieval_score
 
-
-def embeddings(rng):
-    """Return 60 classes of 20. Each class has two modes, as an intent has two wordings."""
-    y = np.arange(1200) // 20
-    X = rng.normal(size=(60, 64))[y] + 0.8 * rng.normal(size=(120, 64))[np.arange(1200) // 10]
-    X += np.geomspace(5, 0.7, 64) * rng.normal(size=X.shape)
-    return X @ np.linalg.qr(rng.normal(size=(64, 64)))[0], y
+X, digits = load_digits(return_X_y=True)
 
 
 def whitening(X, y):
@@ -34,14 +29,14 @@ def whitening(X, y):
 
 scores = []
 for seed in range(3):
-    X, y = embeddings(np.random.default_rng(seed))
-    train = (y < 40) & (np.arange(len(y)) % 2 == 0)
+    y = np.random.default_rng(seed).permutation(10)[digits]
+    train = (y < 6) & (np.arange(len(y)) % 2 == 0)
     models = {
         "cosine": Normalizer(),
         "within-class whitening": whitening(X[train], y[train]),
         "QQR": QQREmbedding().fit(X[train], y[train]),
     }
-    tests = {"Known classes": (y < 40) & ~train, "New classes": y >= 40}
+    tests = {"Known classes": (y < 6) & ~train, "New classes": y >= 6}
     scores.append(
         [[retrieval_score(m, X[t], y[t]) for t in tests.values()] for m in models.values()]
     )
@@ -59,19 +54,19 @@ ax.legend(ncols=3, loc="upper center")
 # Now search over a and b, holding out objects (left) or whole classes (right). See that known
 # classes want the thresholds far apart, and that new ones do not. Bars show the deviation over
 # folds.
-X, y = X[y < 40], y[y < 40]
+X, y = X[::4], digits[::4]
 grid = {"a": [0.1, 0.5], "b": [0.5, 0.9]}
 splits = {
     "Known classes": list(StratifiedKFold(3, shuffle=True, random_state=0).split(X, y)),
     "New classes": list(GroupKFold(3).split(X, groups=y)),
 }
-figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), sharey=True, layout="constrained")
 for ax, (title, folds) in zip(axes, splits.items(), strict=True):
     search = GridSearchCV(QQREmbedding(), grid, scoring=retrieval_score, cv=folds, refit=False)
     found = search.fit(X, y).cv_results_
     means, deviations = (found[f"{key}_test_score"].reshape(2, 2) for key in ("mean", "std"))
     for a, mean, deviation in zip(grid["a"], means, deviations, strict=True):
         ax.errorbar(grid["b"], mean, deviation, fmt="o-", capsize=3, label=f"a = {a}")
-    ax.set(title=title, xlabel="b", xticks=grid["b"], ylabel="Held-out MAP@R", ylim=(0.4, 0.95))
+    ax.set(title=title, xlabel="b", xticks=grid["b"], ylabel="Held-out MAP@R")
     ax.legend()
 plt.show()

@@ -28,16 +28,12 @@ print("How well new digits retrieve their own kind (MAP@R, 1 is best), over thre
 for name, row in zip(models, np.transpose(scores), strict=True):
     print(f"  {name:24} {row.mean():.3f} +- {row.std():.3f}")
 
-# Unlike pairs belong below a, and like pairs above b. This matters most with many classes.
-rng, classes = np.random.default_rng(0), np.arange(720) // 18
-wordings = 0.8 * rng.normal(size=(80, 64))[np.arange(720) // 9]
-noise = np.geomspace(5, 1, 64) * rng.normal(size=(720, 64))
-embeddings = rng.normal(size=(40, 64))[classes] + wordings + noise
+# Unlike pairs belong below a, and like pairs above b. Left out, they are learned.
 folds = StratifiedKFold(3, shuffle=True, random_state=0)
-grid = {"a": [0.1, 0.5], "b": [0.5, 0.9]}
+grid = [{"a": [0.1], "b": [0.5, 0.9]}, {"a": [0.8], "b": [0.9]}]
 search = GridSearchCV(QQREmbedding(), grid, scoring=retrieval_score, cv=folds, refit=False)
-results = search.fit(embeddings, classes).cv_results_
-print("A search over a and b on made-up embeddings of 40 classes, over three folds:")
+results = search.fit(X[::4], y[::4]).cv_results_
+print("A search over a and b on a quarter of the digits, over three folds:")
 for row in zip(
     results["params"], results["mean_test_score"], results["std_test_score"], strict=True
 ):

@@ -48,11 +48,28 @@ TABLES = {
 }
 
 
-def show_accuracy(folder):
+def draw(tables, path):
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(1, 2, figsize=(10, 4.6), sharey=True, layout="constrained")
+    styles = {"cosine": ("0.5", "s"), "peer": ("C1", "^"), "QQR": ("C0", "o")}
+    for ax, key in zip(axes, ("judged", "search"), strict=True):
+        (title, header), names = TABLES[key], [", ".join(task).strip(", ") for task in tables[key]]
+        for name, column in zip(header, np.transpose([*tables[key].values()]), strict=True):
+            ax.scatter(column, names, c=styles[name][0], marker=styles[name][1], label=name)
+        ax.set(title=title, xlim=(0, 1.03), xlabel="1 is best")
+        ax.grid(axis="y", alpha=0.3)
+    axes[0].invert_yaxis()
+    axes[0].legend(loc="lower left")
+    figure.savefig(path, dpi=90)
+
+
+def show_accuracy(folder, picture):
     found = Parallel(-1)(delayed(figures)(folder, *task, seed) for task in TASKS for seed in SEEDS)
     by_task = {task: found[at * len(SEEDS) :][: len(SEEDS)] for at, task in enumerate(TASKS)}
+    tables = {}
     for key, (title, header) in TABLES.items():
-        rows = {
+        rows = tables[key] = {
             task: np.mean([run[key] for run in runs], axis=0)
             for task, runs in by_task.items()
             if key in runs[0]
@@ -60,6 +77,8 @@ def show_accuracy(folder):
         rows["mean", ""] = np.mean([*rows.values()], axis=0)
         cells = [[*task, *(f"{x:.3f}" for x in row)] for task, row in rows.items()]
         print_table(title, ["data", "features", *header], cells)
+    if picture:
+        draw(tables, picture)
 
 
 def show_folds(folder):
@@ -93,9 +112,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="folder with one folder for each set")
     parser.add_argument("--against", type=Path, help="time the fit against this checkout instead")
+    parser.add_argument("--plot", type=Path, help="where to save a picture of the results")
     options = parser.parse_args()
     if options.against:
         show_speed(options.folder, options.against)
     else:
         show_folds(options.folder)
-        show_accuracy(options.folder)
+        show_accuracy(options.folder, options.plot)

@@ -100,7 +100,7 @@ def doubt_positions_in_a_clone(y: Any, pairs: Any, must_link: Any, cannot_link: 
             warn(
                 f"{argument} holds row positions, and this estimator is a clone. Cross-validation, "
                 "calibration and bagging fit clones on some of the rows, where positions point at "
-                "the wrong rows. Pass PairLabels.from_pairs(len(X), must_link=..., cannot_link=...) "
-                "as y or pairs=, which is split with X."
+                "the wrong rows. Pass PairLabels.from_pairs(len(X), must_link=..., "
+                "cannot_link=...) as y or pairs=, which is split with X."
             )
             return

@@ -39,6 +39,7 @@ class Evidence:
     shares: Array
     n_labels: int
     tail: float = 1e12  # as before format 3: the price stays a square
+    trust: float = 1.0  # multiplies the log odds, where the pairs were not wholly unseen
 
     @property
     def levels(self) -> Array:
@@ -81,7 +82,7 @@ class Evidence:
         """Return each seen level's chance, where the levels have these shares of all pairs."""
         if len(self.levels) == 1:
             return np.ones((*values.shape, 1))
-        chances = self._chances(self._terms(values), self._parameters)
+        chances = self._chances(self._terms(values), self.trust * self._parameters)
         chances *= self.shares[self.levels] if shares is None else shares
         return chances / chances.sum(axis=-1, keepdims=True)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.stats import rankdata
 
 from .._labels.groups import Groups
 from .._labels.levels import UNKNOWN
@@ -13,7 +14,7 @@ from .._typing import Array
 
 # At least this many objects propose, and more while their search takes so few products.
 POOL_SIZE, SEARCH_WORK = 1000, 2e10
-N_NEIGHBOURS, MAX_GROUPS = 3, 200
+N_NEIGHBOURS, MAX_GROUPS, REFUSAL = 3, 200, 5
 
 
 def neighbours(vectors: Array, copies: Array, n_wanted: int, rng: np.random.Generator) -> Array:
@@ -45,8 +46,11 @@ def _main_groups(groups: Groups) -> tuple[Array, Any]:
     return order[main], unlike[:, order[main]]
 
 
-def to_groups(vectors: Array, groups: Groups, rng: np.random.Generator) -> Array:
-    """Pair some objects with the nearest member of the likeliest group not known to differ."""
+def to_groups(vectors: Array, groups: Groups, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Pair some objects with the nearest member of the likeliest group not known to differ.
+
+    Also return how much each is in doubt, where 1 is typical.
+    """
     main, unlike = _main_groups(groups)
     shuffled = rng.permutation(len(vectors))
     is_main, n_refusals = np.isin(groups.of[shuffled], main), unlike.sum(axis=1)[groups.of]
@@ -55,9 +59,13 @@ def to_groups(vectors: Array, groups: Groups, rng: np.random.Generator) -> Array
     members, similarities = groups.of[known] == main[:, None], vectors[pool] @ vectors[known].T
     means = similarities @ members.T / members.sum(axis=1).clip(1)
     nearest = np.column_stack([similarities[:, own].max(axis=1, initial=-1) for own in members])
-    best = np.where(unlike[groups.of[pool]].toarray() > 0, -np.inf, nearest + means).argmax(axis=1)
+    appeal = nearest + means
+    best = np.where(unlike[groups.of[pool]].toarray() > 0, -np.inf, appeal).argmax(axis=1)
     partners = known[np.where(members[best], similarities, -np.inf).argmax(axis=1)]
-    return np.column_stack([pool, partners])
+    # An object is in doubt if its best group is hardly better than the next, or has refused it.
+    top = np.sort(np.column_stack([appeal, np.full(len(pool), appeal.min(initial=2))]), axis=1)
+    doubt = 2 * rankdata(top[:, -2] - top[:, -1]) / max(len(pool), 1)
+    return np.column_stack([pool, partners]), doubt + REFUSAL * n_refusals[pool]
 
 
 def any_unlabelled(store: LabelStore, n_pairs: int, rng: np.random.Generator) -> Array:

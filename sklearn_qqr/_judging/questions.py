@@ -2,7 +2,7 @@
 
 A question is worth the doubt about its answer, times the number of pairs that the answer settles.
 Among twins that picks near neighbours at the cut. Among large classes it picks uncertain objects,
-each against a group that is already linked. Of the best, a batch takes some that lie far apart.
+each against a group that is already linked. A batch is spread over where the worth lies.
 """
 
 import numpy as np
@@ -19,18 +19,21 @@ from .evidence import Evidence
 from .proposals import any_unlabelled, neighbours, to_groups
 
 # A batch is spread over this many times as many questions.
-SHORTLIST = 4
+SHORTLIST = 50
+# An answer about a group also parts an object from the groups that differ from that one.
+GROUP_BONUS = 3
 
 
-def _spread_out(vectors: Array, count: int, rng: np.random.Generator) -> Array:
-    """Return the positions nearest to the centres of a k-means."""
-    seed = int(rng.integers(2**31))
-    centres = kmeans_plusplus(vectors, min(count, len(vectors)), random_state=seed)[0]
+def _spread_out(vectors: Array, worth: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return the positions nearest to the centres of a k-means that is weighted by `worth`."""
+    seed, weights = int(rng.integers(2**31)), worth + 1e-12
+    count = min(count, len(vectors))
+    centres = kmeans_plusplus(vectors, count, sample_weight=weights, random_state=seed)[0]
     for _ in range(5):
-        nearest = euclidean_distances(vectors, centres).argmin(axis=1)
-        members = nearest == np.arange(len(centres))[:, None]
-        centres = members @ vectors / members.sum(axis=1, keepdims=True).clip(1)
-    return np.asarray(euclidean_distances(centres, vectors).argmin(axis=1))
+        distances = euclidean_distances(centres, vectors)
+        members = (distances.argmin(axis=0) == np.arange(count)[:, None]) * weights
+        centres = members @ vectors / members.sum(axis=1, keepdims=True).clip(1e-300)
+    return np.asarray(distances.argmin(axis=1))
 
 
 def _firsts(keys: Array) -> Array:
@@ -39,9 +42,9 @@ def _firsts(keys: Array) -> Array:
 
 def _still_open(pairs: Array, store: LabelStore, copies: Array) -> Array:
     """Return which pairs, each once, nobody has answered for these rows or for their copies."""
-    n, (first, second) = store.n_objects, pairs.T
+    n, (first, second), listed = store.n_objects, pairs.T, store.listed()
     keys = pair_keys(copies[first], copies[second], n)
-    answered = pair_keys(*(copies[ends] for ends in store.listed()), n)
+    answered = pair_keys(copies[listed[0]], copies[listed[1]], n)
     is_open = (store.implied(first, second) == UNKNOWN) & ~np.isin(keys, answered)
     found = np.flatnonzero(is_open & (copies[first] != copies[second]))
     return found[_firsts(keys[found])]
@@ -56,8 +59,10 @@ def _worth(pairs: Array, vectors: Array, groups: Groups, evidence: Evidence) -> 
         p = evidence.probabilities(values)[:, -1]
         doubt = p * (1 - p)
     n, (first, second) = len(vectors), groups.of[pairs.T]
-    is_implied = np.isin(pair_keys(first, second, n), pair_keys(*groups.unlike.T, n))
-    return doubt * np.maximum(groups.sizes[second] - 1, 1) * ~(is_implied | (first == second))
+    one, other = groups.unlike.T
+    is_implied = np.isin(pair_keys(first, second, n), pair_keys(one, other, n))
+    settled = np.maximum(groups.sizes - 1, 1)
+    return doubt * settled[second] * ~(is_implied | (first == second))
 
 
 def choose_questions(
@@ -65,16 +70,25 @@ def choose_questions(
 ) -> Array:
     n, rng = store.n_objects, np.random.default_rng(store.counts.sum())
     groups = Groups.among(sample_pairs(store, 3 * n, len(store.keys), rng), n, store.scale.high)
-    copies, pairs = distinct_rows(vectors), candidates
-    if pairs is None:
-        near, anchored = neighbours(vectors, copies, n_pairs, rng), to_groups(vectors, groups, rng)
-        pairs = np.vstack([anchored, near])
-    pairs = pairs[_still_open(pairs, store, copies)]
-    pairs = pairs[np.argsort(-_worth(pairs, vectors, groups, evidence), kind="stable")]
+    copies = distinct_rows(vectors)
+    pairs = neighbours(vectors, copies, n_pairs, rng) if candidates is None else candidates
+    worth = _worth(pairs, vectors, groups, evidence)
+    if candidates is None:
+        # The chances tell whether objects belong to the groups at all, but not which to ask about.
+        anchored, doubt = to_groups(vectors, groups, rng)
+        found = _worth(anchored, vectors, groups, evidence)
+        found = (found > 0) * doubt * found.sum() / max(len(found), 1) * GROUP_BONUS
+        pairs, worth = np.vstack([anchored, pairs]), np.append(found, worth)
+    is_open = _still_open(pairs, store, copies)
+    pairs, worth = pairs[is_open], worth[is_open]
+    order = np.argsort(-worth, kind="stable")
+    pairs, worth = pairs[order], worth[order]
     # Two questions about one group would each make the other worth less.
     best = _firsts(groups.of[pairs[:, 0]])[: SHORTLIST * n_pairs]
     if len(best):
-        pairs = np.vstack([pairs[best[_spread_out(vectors[pairs[best, 0]], n_pairs, rng)]], pairs])
+        pairs = np.vstack(
+            [pairs[best[_spread_out(vectors[pairs[best, 0]], worth[best], n_pairs, rng)]], pairs]
+        )
     if candidates is None and len(pairs) < 2 * n_pairs:
         pairs = np.vstack([pairs, any_unlabelled(store, n_pairs, rng)])
     return pairs[_still_open(pairs, store, copies)[:n_pairs]]

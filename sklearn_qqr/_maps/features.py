@@ -34,6 +34,8 @@ N_VOTERS = 10
 VOTE_POWER = 14
 # Neighbours within about this distance on the map, in links, vote for the same place.
 VOTE_RADIUS = 1.6
+# A tested pair's label has still moved its neighbours on the map, which flatters the test.
+TRUST = 0.8
 
 
 def place_among(vectors: Array, known: Array, points: Array, radius: float, power: float) -> Array:
@@ -132,7 +134,7 @@ def fit_feature_map(X: Any, store: LabelStore, settings: Settings) -> Fit:
     evidence = fit.teaching.evidence(
         [_as_placed(trial, model, placed) for trial in fit.trials(MAX_LAID_OUT)]
     )
-    complaints = fit.complaints
+    evidence, complaints = replace(evidence, trust=TRUST), fit.complaints
     if not layout.converged:
         complaints.append(
             f"The map did not converge in {layout.n_iter} iterations. Raise max_iter."
