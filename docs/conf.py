@@ -6,7 +6,11 @@ GALLERY = """
 pipeline retrieval deduplication constrained_clustering image_map binary_map cylinder
 screen_planning intervals drug_study protein_study thresholds
 """
-SCRIPTS = ["learn_text_pairs.py", "label_records.py"]
+ORDER = [
+    *(f"plot_{name}.py" for name in GALLERY.split()),
+    "learn_text_pairs.py",
+    "label_records.py",
+]
 
 project = "sklearn-qqr"
 release = sklearn_qqr.__version__
@@ -30,9 +34,7 @@ sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",
     "ignore_pattern": "benchmarks|quickstart|dask_cluster",
-    "within_subsection_order": ExplicitOrder(
-        [f"plot_{name}.py" for name in GALLERY.split()] + SCRIPTS
-    ),
+    "within_subsection_order": ExplicitOrder(ORDER),
     "capture_repr": (),
     "parallel": 2,
     "abort_on_example_error": True,

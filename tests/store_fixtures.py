@@ -68,6 +68,8 @@ def cases_of_every_fit():
     # No vector meets all of `against` at full rank, and the compromise depends on the processor.
     few_labels = np.where(against > 0, 1, np.where(np.arange(20) == 15, -1, np.nan))
     kernel = QQRKernel().fit(*few)
+    words = sparse.random(60, 300, 0.03, "csr", random_state=0)
+    judged = PairLabels.from_edges(np.arange(60).reshape(-1, 2), ["high", "low", "unknown"] * 10)
     try:
         quantify(load_drug_labels(), a=0.1, b=0.9)
     except InfeasibleError as error:
@@ -83,6 +85,8 @@ def cases_of_every_fit():
             QQREmbedding(kernel="linear").fit(sparse.csr_array(X[:20]), y[:20]), X_new
         ),
         "function": estimator(QQREmbedding(kernel=row_product).fit(*few), X_new),
+        "judged words": estimator(QQREmbedding().fit(words, judged), words[:2]),
+        "cut kernel": estimator(QQRKernel(2, rank=None).fit(*few), X_new),
         "map of classes": estimator(QQREmbedding(2).fit(*few), X_new),
         "map of neighbours": estimator(QQREmbedding(2).fit(X[:20], ring), X_new),
         "placed on a map": from_labels(QQREmbedding, 2),

@@ -106,10 +106,13 @@ def _detect_encoding(content: bytes) -> str:
 def decode(content: bytes, name: str, encoding: str | None) -> str:
     encoding = encoding or _detect_encoding(content)
     try:
-        return content.decode(encoding).replace("\ufeff", "").rstrip("\x1a")
+        text = content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         raise ValueError(
             f"Line {line} of {name} is not {encoding} text. Save the file as UTF-8, or name its "
             "code page, as in encoding='cp1251'."
         ) from error
+    # Marks that nobody sees would make two objects of one name.
+    text = text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
+    return re.sub(r"\x1b\[[\d;]*m", "", text) if "\x1b" in text else text

@@ -12,7 +12,8 @@ from .sampling import Pairs, listed_pairs
 from .store import LabelStore, pair_keys
 
 MAX_IMPLIED = 20_000
-LARGE_GROUP = 6
+# Smaller groups imply many pairs about a few objects, which misleads the held-out choices.
+LARGE_GROUP = 12
 # An implied pair rests on several answers, any of which may be wrong.
 IMPLIED_WEIGHT = 0.3
 

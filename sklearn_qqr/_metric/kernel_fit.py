@@ -39,6 +39,8 @@ LEANING = 8.0
 WHOLE_BONUS = 1.5
 # The log odds against it where the low pairs are near misses, and the direction has its say.
 TEARING = 15.0
+# So few labels may all be ranked well by luck, or by how they were chosen.
+LUCKY_LABELS = 40
 
 
 def count_landmarks(teaching: Teaching) -> int:
@@ -131,7 +133,8 @@ class KernelFit:
         leaning = LEANING * (1 - self.say) * np.linspace(0, 1, len(WEIGHTS))
         leaning[-1] += WHOLE_BONUS
         # Where the direction alone ranks nearly every pair first, the part has nothing to earn.
-        leaning = min(jury.room_above(by_weight[0]), 1) * leaning + caution(len(WEIGHTS))
+        room = jury.room_above(by_weight[0]) + LUCKY_LABELS / self.teaching.n_labels
+        leaning = min(room, 1) * leaning + caution(len(WEIGHTS))
         # Near misses cannot be pushed apart by place without tearing up their neighbourhoods.
         leaning -= TEARING * self.say * jury.near_misses(directions) * np.array(WEIGHTS)
         weight = WEIGHTS[int(np.argmax(credences(by_weight, jury.weights, jury.groups, leaning)))]

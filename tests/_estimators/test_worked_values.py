@@ -44,12 +44,12 @@ def test_repeats_get_the_mean_weight_of_those_that_agree():
 
 
 def test_implied_pairs_weigh_a_share_of_their_levels_median():
-    chains = [(at, at + 1) for at in range(11) if at != 5]
-    weights = [*[2] * 9, 50, 10]
-    labels = PairLabels.from_edges([*chains, (0, 6)], [1] * 10 + [-1], weights=weights)
+    chains = [(at, at + 1) for at in range(23) if at != 11]
+    weights = [*[2] * 21, 50, 10]
+    labels = PairLabels.from_edges([*chains, (0, 12)], [1] * 22 + [-1], weights=weights)
     store = with_implied_pairs(store_of(labels), np.random.default_rng(0))
-    codes, found = store.look_up(np.array([0, 1, 0]), np.array([5, 9, 6]))
-    assert (codes.tolist(), store.counts.tolist()) == ([2, 0, 0], [36, 0, 30])
+    codes, found = store.look_up(np.array([0, 1, 0]), np.array([5, 19, 12]))
+    assert (codes.tolist(), store.counts.tolist()) == ([2, 0, 0], [144, 0, 132])
     assert_allclose(found, [2 * IMPLIED_WEIGHT, 10 * IMPLIED_WEIGHT, 10])
 
 

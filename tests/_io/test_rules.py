@@ -117,6 +117,10 @@ def test_doubts_are_voiced(read, text, message):
         read(text, **CUTS)
 
 
+def test_unseen_marks_do_not_split_a_name(read):
+    assert read("ash\0,elm,high\n\x1b[32mash\x1b[0m,oak,low\n").names == ("ash", "elm", "oak")
+
+
 def test_one_table_of_ids_or_two(read):
     text = "left_id,right_id,label\n0,1,1\n1,2,0\n2,3,1\n"
     assert len(read(text, levels=(0, 1), names="ids")) == 4
