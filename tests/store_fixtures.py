@@ -85,7 +85,7 @@ def cases_of_every_fit():
             QQREmbedding(kernel="linear").fit(sparse.csr_array(X[:20]), y[:20]), X_new
         ),
         "function": estimator(QQREmbedding(kernel=row_product).fit(*few), X_new),
-        "judged words": estimator(QQREmbedding().fit(words, judged), words[:2]),
+        "judged words": estimator(QQREmbedding(8).fit(words, judged), words[:2]),
         "cut kernel": estimator(QQRKernel(2, rank=None).fit(*few), X_new),
         "map of classes": estimator(QQREmbedding(2).fit(*few), X_new),
         "map of neighbours": estimator(QQREmbedding(2).fit(X[:20], ring), X_new),

@@ -62,4 +62,8 @@ def judged(trials: list[Trial], final: Array | None = None) -> tuple[Array, Pair
         replace(t.pairs, first=t.objects[t.pairs.first], second=t.objects[t.pairs.second])
         for t in trials
     ]
-    return np.concatenate(values).astype(float), Pairs.join(parts)
+    found, pairs = np.concatenate(values).astype(float), Pairs.join(parts)
+    # A sample from few objects draws each pair many times, and all of it would be stored.
+    rows = np.column_stack([pairs.first, pairs.second, found])
+    _, once, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    return found[once], replace(pairs[once], weights=np.bincount(which.ravel(), pairs.weights))
