@@ -47,6 +47,8 @@ def _from_zip(content: bytes, name: str) -> bytes:
     """Return the archive's one file, or a workbook as it is."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     _require_room(sum(member.file_size for member in archive.infolist()), name)
+    if any(member.header_offset < 0 for member in archive.infolist()):
+        raise zipfile.BadZipFile("some of it is missing")
     members = [path for path in archive.namelist() if not re.search(r"/$|^__MACOSX", path)]
     if "[Content_Types].xml" in members:
         return content

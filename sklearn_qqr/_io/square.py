@@ -37,7 +37,12 @@ def _frame(header: Iterable[Any], body: Array, side: Iterable[Any] | None = None
 
 
 def _is_rising(cells: Array) -> bool:
-    return not (np.diff(numbers_in(cells)) < 0).any()
+    numbers = numbers_in(cells)
+    return not (numbers[1:] < numbers[:-1]).any()
+
+
+def _has_fractions(cells: Array) -> bool:
+    return bool((np.modf(numbers_in(cells))[0] ** 2 > 0).any())
 
 
 def _are_ids(table: Array, at: int, scale: Scale) -> bool:
@@ -45,7 +50,7 @@ def _are_ids(table: Array, at: int, scale: Scale) -> bool:
     names, side, corner = np.delete(table[0], at), table[1:, at], table[0, at]
     numbers, down = [*map(meaning, names)], [*map(meaning, side)]
     # A bare symmetric matrix repeats its first row down its first column too.
-    is_fractional = (numbers_in(names) % 1 > 0).any()
+    is_fractional = _has_fractions(names)
     is_diagonal = len({*map(meaning, table.diagonal())}) == 1 or not _is_rising(names)
     if at == 0 and (is_fractional and not _is_rising(names) or is_number(corner) and is_diagonal):
         return False
@@ -57,7 +62,7 @@ def _are_ids(table: Array, at: int, scale: Scale) -> bool:
 
 
 def _doubt_ids(table: Array) -> None:
-    are_plain = _is_rising(table[0, 1:]) and not (numbers_in(table[0, 1:]) % 1 > 0).any()
+    are_plain = _is_rising(table[0, 1:]) and not _has_fractions(table[0, 1:])
     if all(map(is_missing, table.diagonal())) and not are_plain:
         warn(
             "The first row and column are read as the objects' ids. If they are values, pass "

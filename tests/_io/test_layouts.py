@@ -206,6 +206,12 @@ def test_nothing_is_lost_in_silence(read, text, message):
         read(text)
 
 
+def test_an_archive_with_a_gap_is_refused(read):
+    content = zipped(b"tea,jam,1\n" * 9)
+    with pytest.raises(ValueError, match="cannot be unpacked"):
+        read(content[:20] + content[30:])
+
+
 def test_scores_repeats_and_distances(read):
     text = "a,b,distance\nx,y,0.1\ny,x,0.8\nx,z,0.9\nz,z,0\ny,z,0.2\n"
     options = {"low": 0.3, "high": 0.7, "lower_is_alike": True}

@@ -1,0 +1,51 @@
+"""Held-out ranks and cuts, against counts that are made by hand."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sklearn_qqr import PairLabels
+from sklearn_qqr._judging.evidence import TAIL, Evidence
+from sklearn_qqr._judging.jury import JUDGED_FLOOR, SEARCH_FLOOR, Fold, Jury
+from sklearn_qqr._labels.sampling import Pairs
+from sklearn_qqr._tables.pair_labels import store_of
+
+
+def pairs_of(first, second, codes):
+    return Pairs(np.array(first), np.array(second), np.array(codes), np.ones(len(codes)))
+
+
+def test_a_pair_is_ranked_among_the_judged_and_among_all_objects():
+    """The high pair is 30 degrees apart. One of two low pairs and one of four rivals are closer."""
+    angles = np.radians([0, 30, 10, 100, 120, 200])
+    rows = np.column_stack([np.cos(angles), np.sin(angles)]) * np.arange(1, 7)[:, None]
+    store = store_of(PairLabels.from_pairs(6, must_link=[(0, 1)], cannot_link=[(3, 4), (2, 5)]))
+    pairs = pairs_of([0, 3, 2], [1, 4, 5], [2, 0, 0])
+    fold = Fold(store, np.ones(6, bool), pairs, np.array([0]), np.arange(6))
+    jury = Jury([fold], np.arange(6))
+    found = jury.scores([fold.products(rows)])
+    assert_allclose(np.exp(-found), [JUDGED_FLOOR + 1 / 2, SEARCH_FLOOR + 1 / 4])
+    assert_allclose(jury.weights, 0.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_fold_trains_on_a_pair_that_it_is_tested_on(seed):
+    rng, copies = np.random.default_rng(seed), np.arange(60) // 2
+    ends = rng.permutation(np.transpose(np.triu_indices(60, 1)))[:300]
+    store = store_of(PairLabels.from_edges(ends, rng.random(300) < 0.5))
+    for fold in Jury.of(store, copies, 300, rng).folds:
+        seen = fold.kept[np.transpose(fold.training.listed())[fold.training.codes >= 0]]
+        tested = {*map(frozenset, zip(fold.pairs.first, fold.pairs.second, strict=True))}
+        assert tested
+        assert tested.isdisjoint(map(frozenset, seen))
+        assert (fold.held_out[::2] == fold.held_out[1::2]).all()
+
+
+def test_probabilities_and_cuts_recover_a_known_curve():
+    rng = np.random.default_rng(0)
+    values, grid = rng.random(20_000), np.linspace(0.1, 0.9, 5)
+    high = rng.random(len(values)) < 1 / (1 + np.exp(6 - 8 * values))
+    shares = np.array([1 - high.mean(), 0, high.mean()])
+    evidence = Evidence(pairs_of(0 * high, 1 + 0 * high, 2 * high), values, shares, 20_000, TAIL)
+    assert_allclose(evidence.probabilities(grid)[:, 1], 1 / (1 + np.exp(6 - 8 * grid)), atol=0.02)
+    assert_allclose(evidence.cuts(), 1 - high.mean(), atol=0.01)
