@@ -64,7 +64,8 @@ class QQRKernel(PairMethods):
         if rank < width:
             axes = principal_axes(fit.vectors, centred=False)[:, :rank]
             cut = unit_rows(fit.vectors @ axes)
-            evidence = fit.model.evidence().carried(fit.vectors, cut)
+            assert fit.evidence_within is not None
+            evidence = fit.evidence_within(axes)
             fit = replace(fit, model=Truncated(fit.model, axes, evidence), vectors=cut)
             is_learned = fit.result is None and self.a is None and self.b is None
             if is_learned and (thresholds := evidence.thresholds()) is not None:

@@ -1,6 +1,6 @@
 """How well a similarity tells the levels apart on unseen objects, and the probabilities from it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,6 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from .._labels.sampling import Pairs
-from .._numerics.vectors import pair_products
 from .._storage.format import stored_as
 from .._typing import Array
 
@@ -85,18 +84,6 @@ class Evidence:
         chances = self._chances(self._terms(values), self.trust * self._parameters)
         chances *= self.shares[self.levels] if shares is None else shares
         return chances / chances.sum(axis=-1, keepdims=True)
-
-    def carried(self, vectors: Array, cut: Array) -> "Evidence":
-        """Return the evidence for `cut`, which holds the fitted `vectors` in fewer columns.
-
-        A pair gets its value in `cut`, less what the fit gained on it by having seen it.
-        """
-        ends = self.pairs.first, self.pairs.second
-        wide, narrow = (pair_products(rows, ends[0], rows, ends[1]) for rows in (vectors, cut))
-        if not len(wide):
-            return self
-        unseen, seen = np.interp([self.values, wide], np.sort(wide), np.sort(narrow))
-        return replace(self, values=np.clip(narrow + unseen - seen, -1, 1))
 
     def _quantiles(self, masses: Array, wanted: Array) -> Array:
         """Return quantiles of the values, where each level weighs as `masses` says."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._labels.sampling import Pairs
-from .._numerics.vectors import pair_products
+from .._numerics.vectors import pair_products, unit_rows
 from .._typing import Array
 
-MAX_MATCHED = 300
+MAX_MATCHED, CUT_RIDGE = 300, 0.1
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,14 @@ class Trial:
     held_out: Array
     pairs: Pairs
     vectors: Array
+
+    def cut_like(self, final: Array) -> "Trial":
+        """Turn the vectors onto fewer columns, in which the seen objects lie at `final`."""
+        seen = ~self.held_out
+        known = self.vectors[seen].astype(float)
+        gram = known @ known.T + CUT_RIDGE * np.eye(len(known))
+        turn = known.T @ np.linalg.solve(gram, final[self.objects[seen]])
+        return replace(self, vectors=unit_rows(self.vectors @ turn))
 
     def similarities(self, final: Array | None) -> Array:
         """Return the pairs' values, as the `final` vectors would give them between new objects.

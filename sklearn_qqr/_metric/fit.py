@@ -10,12 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from .._judging.evidence import Evidence
 from .._judging.jury import Fold, Jury
 from .._judging.trials import MAX_MATCHED, Trial
 from .._labels.store import LabelStore
 from .._numerics.axes import leading_axes
 from .._numerics.vectors import unit_rows
 from .._runtime.model import Fit, Settings
+from .._typing import Array
 from .attraction import Attraction
 from .batches import batches_of
 from .descent import Descent, Learner, choose_steps, products_of
@@ -194,4 +196,10 @@ def fit_metric(X: Any, store: LabelStore, settings: Settings) -> Fit:
     vectors = metric.vectors(X)
     evidence = teaching.evidence(trials, vectors)
     thresholds = teaching.thresholds(evidence)
-    return Fit(replace(metric, held_out=evidence), vectors, thresholds, n_iter, complaints)
+
+    def evidence_within(axes: Array) -> Evidence:
+        cut = unit_rows(vectors @ axes)
+        return teaching.evidence([trial.cut_like(cut) for trial in trials], cut)
+
+    model = replace(metric, held_out=evidence)
+    return Fit(model, vectors, thresholds, n_iter, complaints, evidence_within=evidence_within)

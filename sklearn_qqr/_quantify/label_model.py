@@ -55,6 +55,9 @@ class LabelModel:
 
     @cached_property
     def _evidence(self) -> Evidence:
+        return self.evidence_within(np.eye(self.result.factor.shape[1]))
+
+    def evidence_within(self, axes: Array) -> Evidence:
         """Place some objects anew from a part of their labels, and test on the other part."""
         store, rng = store_of(self.result.labels), np.random.default_rng(0)
         n, tested = store.n_objects, rng.permutation(store.n_objects)[:N_TESTED_OBJECTS]
@@ -63,21 +66,24 @@ class LabelModel:
         labels = labels[labels.codes != UNKNOWN]
         is_hidden = rng.random(len(labels)) < HIDDEN_SHARE
         placed, hidden = self.place(len(tested), labels[~is_hidden]), labels[is_hidden]
-        values = pair_products(placed, hidden.first, unit_rows(self.result.factor), hidden.second)
+        placed, fitted = unit_rows(placed @ axes), unit_rows(self.result.factor @ axes)
+        values = pair_products(placed, hidden.first, fitted, hidden.second)
         shares = store.counts / store.counts.sum()
         return Evidence(replace(hidden, first=tested[hidden.first]), values, shares, len(hidden))
 
 
 def fit_labels(store: LabelStore, options: Options) -> Fit:
     result, complaints = run(store, options)
+    model = LabelModel(result, PLACING)
     return Fit(
-        LabelModel(result, PLACING),
+        model,
         unit_rows(result.factor),
         result.thresholds / result.R,
         result.n_iter,
         complaints,
         slack_of(result),
         result,
+        model.evidence_within,
     )
 
 

@@ -51,3 +51,5 @@ class Fit:
     complaints: Sequence[str] = ()
     slack: float = 1e-13
     result: Any = None
+    # Given some axes, returns the held-out evidence for the vectors once they are cut to those.
+    evidence_within: Callable[[Array], Any] | None = None

@@ -84,7 +84,7 @@ def test_learned_thresholds_beat_fixed_ones_and_given_ones_are_kept(fitted):
     new, given = paraphrases(1), QQREmbedding(a=0.2, b=0.8).fit(paraphrases(0), LABELS)
     assert (given.a_, given.b_) == (0.2, 0.8)
     learned, fixed = (
-        np.mean(qqr.predict_pairs(new, pairs=PAIRS, abstain=False) == np.where(ALIKE, 1, -1))
+        np.mean((values(qqr.transform(new)) > (qqr.a_ + qqr.b_) / 2) == ALIKE)
         for qqr in (fitted, given)
     )
     assert learned > fixed + 0.1
