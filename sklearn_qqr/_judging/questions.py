@@ -86,9 +86,8 @@ def choose_questions(
     # Two questions about one group would each make the other worth less.
     best = _firsts(groups.of[pairs[:, 0]])[: SHORTLIST * n_pairs]
     if len(best):
-        pairs = np.vstack(
-            [pairs[best[_spread_out(vectors[pairs[best, 0]], worth[best], n_pairs, rng)]], pairs]
-        )
+        spread = best[_spread_out(vectors[pairs[best, 0]], worth[best], n_pairs, rng)]
+        pairs = np.vstack([pairs[spread], pairs])
     if candidates is None and len(pairs) < 2 * n_pairs:
         pairs = np.vstack([pairs, any_unlabelled(store, n_pairs, rng)])
     return pairs[_still_open(pairs, store, copies)[:n_pairs]]

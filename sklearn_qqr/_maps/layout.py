@@ -73,7 +73,8 @@ class MapFit:
         # A label that spans much of the map says little of place, and meeting it would overfit.
         self.anchor = ANCHOR * links_per_object * share**3
         self.spare_price = SPARE_PRICE * links_per_object
-        self.ridge = RIDGE * share * (1 - 2 * n_known / n / (n - 1))
+        weight = every.weights.mean() if len(every) else 1
+        self.ridge = RIDGE * weight * share * (1 - 2 * n_known / n / (n - 1))
         false_links = min(len(self.links) / n / (n - 1), 0.02)
         self.likelihood = Likelihood(FINAL_SHARPNESS, min(false_links / C, 0.2))
         # A level that never occurs gets no room.

@@ -239,3 +239,10 @@ def test_new_objects_are_placed_from_some_of_their_judgements():
     qqr = draw(matrix[:80, :80])
     found = cdist(qqr.transform(matrix[80:, :80]), qqr.embedding_)
     assert spearmanr(found.ravel(), squareform(distances)[80:, :80].ravel())[0] > 0.9
+
+
+def test_the_weights_common_scale_changes_no_map():
+    pairs, _, scores, order = judgements(30, 0.05, 0)
+    given = pairs[order < 0.3], (scores < 0.5)[order < 0.3]
+    one, other = (draw(PairLabels.from_edges(*given, weights=weight)) for weight in (1, 1024))
+    assert_allclose(one.embedding_, other.embedding_, atol=1e-6)

@@ -1,4 +1,4 @@
-"""Moving the penalty so that the primal and dual errors reach their tolerances together."""
+"""Moving the penalty, which trades the primal error against the dual one."""
 
 import numpy as np
 
@@ -10,8 +10,6 @@ BOLD_MOVES = 20
 # Each change costs the acceleration its history, so small ones wait until they add up.
 SMALLEST_CHANGE = 0.25
 DAMPING, RECOVERY, LARGEST_MOVE = 0.78, 1.1, 0.7
-
-
 # Once the bound is within this share of its tolerance, the penalty is multiplied so many times,
 # and then held. If that does not end the run within so many checks, it falls back.
 CLOSE, BOOST, N_RISES, MAX_BOOSTS = 0.8, 2.0, 7, 30
