@@ -73,10 +73,11 @@ def real_cases(folder):
         table = pd.read_csv(folder / f"{name}.csv")
         busiest = pd.concat([table.a, table.b]).value_counts().index[:n_busiest]
         table = table[table.a.isin(busiest) & table.b.isin(busiest)]
-        low, high = np.quantile(table.score, [1 / 3, 2 / 3])
-        return PairLabels.from_scores(
-            table, low=low, high=high, names="ids", on_conflict="mean"
-        ), {}
+        # A matrix, since the first release takes nothing else.
+        both = pd.concat([table, table.rename(columns={"a": "b", "b": "a"})]).query("a != b")
+        scores = both.pivot_table("score", "a", "b").to_numpy()
+        low, high = np.nanquantile(scores, [1 / 3, 2 / 3])
+        return PairLabels.from_scores(scores, low=low, high=high), {}
 
     names = "brochado_ecoli", "materials", "alliances", "men"
     return {name: thirds(name) for name in names} | {"bitcoin_alpha": thirds("bitcoin_alpha", 1500)}
