@@ -38,7 +38,9 @@ class _IntegerCodes:
         largest = int(np.abs(integers).max())
         if len(self.codes) <= 2 * largest:
             self.codes = np.zeros(4 * largest + 1, np.int32)  # negatives index from the end
-        new = np.unique(integers[self.codes[integers] == 0])
+        unseen = integers[self.codes[integers] == 0]
+        self.codes[unseen] = places = np.arange(len(unseen))
+        new = unseen[self.codes[unseen] == places]  # one of each, without sorting
         self.codes[new] = [self.numbering[str(integer)] for integer in new.tolist()]
         return self.codes[integers]
 
@@ -75,7 +77,7 @@ class Grid:
         table.data[spaces[table.data]] = 0
         table.eliminate_zeros()
         grid = cls(table, np.fromiter([None, *distinct[1:]], object), np.arange(table.shape[0]) + 1)
-        return grid[grid.widths > 0]
+        return grid if grid.widths.all() else grid[grid.widths > 0]
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -41,6 +41,8 @@ def pair_cells(pairs: Any, argument: str) -> Array:
 
 
 def as_position(cell: Any) -> float:
+    if type(cell) is str and cell.isdecimal() and "1" <= cell[0] <= "9":
+        return float(cell)  # the usual case, several times faster than the pattern
     if isinstance(cell, str) and _INDEX_TEXT.fullmatch(cell.strip()):
         return float(cell.replace(",", "."))
     return float(cell) if isinstance(cell, Real) and not isinstance(cell, bool) else np.nan
