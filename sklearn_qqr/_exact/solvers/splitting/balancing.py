@@ -11,8 +11,8 @@ BOLD_MOVES = 20
 SMALLEST_CHANGE = 0.25
 DAMPING, RECOVERY, LARGEST_MOVE = 0.78, 1.1, 0.7
 # Once the bound is within this share of its tolerance, the penalty is multiplied so many times,
-# and then held. If that does not end the run within so many checks, it falls back.
-CLOSE, BOOST, N_RISES, MAX_BOOSTS = 0.8, 2.0, 7, 30
+# and then held. If so many checks do not halve the violation, it falls back.
+CLOSE, BOOST, N_RISES, PATIENCE = 0.8, 2.0, 7, 20
 VIOLATION_WEIGHT = 1.5
 
 
@@ -22,6 +22,7 @@ class Balancer:
     def __init__(self, problem: Problem, tol: float) -> None:
         self.boldness, self.last_move, self.pending, self.n_moves = 1.0, 0.0, 0.0, 0
         self.tol, self.n_boosts, self.close = tol, 0, CLOSE
+        self.mark, self.n_idle = np.inf, 0
         # The bound has an error in every entry, but only the labelled ones are violated.
         self.weight = VIOLATION_WEIGHT * float(np.mean(problem.codes != UNKNOWN))
 
@@ -31,8 +32,10 @@ class Balancer:
         drift = abs(lagrangian - measures.objective) / unit
         left = (best_bound - lagrangian) / unit / self.tol
         is_close = left < 1 if self.n_boosts else left < self.close and drift < 2 * self.tol
-        if is_close and self.n_boosts < MAX_BOOSTS and measures.hard_violation > self.tol:
-            self.n_boosts += 1
+        if not self.n_boosts or measures.hard_violation < self.mark / 2:
+            self.mark, self.n_idle = measures.hard_violation, 0
+        if is_close and self.n_idle < PATIENCE and measures.hard_violation > self.tol:
+            self.n_boosts, self.n_idle = self.n_boosts + 1, self.n_idle + 1
             return BOOST if self.n_boosts <= N_RISES else 1.0
         if self.n_boosts:
             factor = BOOST ** -min(self.n_boosts, N_RISES)

@@ -16,8 +16,8 @@ MAX_ITER = 30_000
 # A round has one decomposition. Rounds lengthen as the eigenvectors settle.
 WARM_UP, USUAL_ROUND, LONGEST_ROUND, ROUNDS_PER_RUN = 3, 10, 30, 12
 CHECK_EVERY = 10
-# Acceleration pays in a crawl, and only disturbs a run of fewer steps than this for each object.
-STEPS_BEFORE_JUMPS = 3
+# Past so many steps for each object a run is a crawl. Acceleration only disturbs a shorter one.
+STEPS_BEFORE_CRAWL = 3
 # Single precision is faster, but cannot meet a tighter tolerance or end a long crawl.
 SINGLE_PRECISION_TOL = 2e-5
 SINGLE_PRECISION_ITER = 2500
@@ -51,12 +51,12 @@ def _solve_to_tolerance(
     best, least = (iterate.spectrum.factor, iterate.box.step), np.inf
     # A bound holds for good, so the lowest is kept while the penalty turns to the violations.
     bound, witness = np.inf, None
-    n_iter, next_check = 0, CHECK_EVERY
+    n_iter, next_check, crawl = 0, CHECK_EVERY, STEPS_BEFORE_CRAWL * problem.n_objects
     while not budget.is_spent(n_iter, MAX_ITER):
         # A high penalty brings eigenvalues close to 0, where the projection changes fast.
         longest = USUAL_ROUND if balancer.n_boosts else LONGEST_ROUND
         n_steps = min(_round_length(n_iter), longest, (budget.max_iter or MAX_ITER) - n_iter)
-        if n_iter > STEPS_BEFORE_JUMPS * problem.n_objects:
+        if n_iter > crawl:
             anderson.begin_round(iterate.X)
         iterate.advance(n_steps)
         n_iter += n_steps
@@ -87,7 +87,7 @@ def _solve_to_tolerance(
         if (factor := balancer.factor(own, bound, lagrangian)) != 1:
             iterate.scale_penalty(factor)
             anderson.forget()
-        if single and n_iter >= SINGLE_PRECISION_ITER:
+        if single and n_iter >= max(SINGLE_PRECISION_ITER, crawl) and not balancer.n_boosts:
             so_far = iterate.solution(n_iter, iterate.multiplier())
             single, iterate = False, Iterate(problem, so_far, np.float64, crew)
             anderson = Anderson(iterate.X.nbytes)
