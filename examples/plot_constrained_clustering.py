@@ -2,9 +2,9 @@
 Clustering with a budget of questions
 =====================================
 
-Each question asks whether two digits are the same. See that the questions which ``suggest_pairs``
-chooses lift k-means above the raw pixels by the last round, and that random ones do not. Bands
-show the range over three runs.
+Each question asks whether two digits are the same. See that a few dozen answers do not help
+k-means, and that 180 do. Those that ``suggest_pairs`` chooses end a little above random ones,
+though the bands, which show the range over three runs, overlap.
 """
 
 import matplotlib.pyplot as plt

@@ -2,9 +2,9 @@
 A cylinder from binary labels
 =============================
 
-Ninety views of an object are labelled only as neighbours or not. See that the top components of the
-exact program fold the five elevations onto each other, and that the map keeps them in order.
-Average precision is 1 if every neighbouring pair is closer than every other pair.
+Ninety made-up views of an object are labelled only as neighbours or not. See that the top
+components of the exact program fold the five elevations onto each other, and that the map keeps
+them in order. Average precision is 1 if every neighbouring pair is closer than every other pair.
 """
 
 import matplotlib.pyplot as plt
