@@ -107,6 +107,8 @@ class Tracked(Spectrum):
         if (independent := lengths > 1e-2).any():
             extra = residual @ (axes[:, independent] / np.sqrt(lengths[independent]))
             basis, image = np.hstack([basis, extra]), np.hstack([image, multiply(matrix, extra)])
+        # Rounding in these small products would reach every entry of W, and loosen the bound.
+        basis = basis.astype(float)
         try:
             # The generalised problem keeps rounding from building up in the basis.
             values, axes = eigh(basis.T @ image, basis.T @ basis, check_finite=False)
@@ -117,7 +119,8 @@ class Tracked(Spectrum):
             width = min(_width_to_track(values), _widest(matrix))
         # Spare vectors below zero show that no positive direction was crowded out.
         self.is_lost = (values > 0).sum() > self.vectors.shape[1] - 2
-        self.values, self.vectors = values[-width:], vectors[:, -width:]
+        self.values = values[-width:].astype(matrix.dtype)
+        self.vectors = vectors[:, -width:].astype(matrix.dtype)
         return self.positive_part()
 
 

@@ -87,7 +87,7 @@ def _solve_to_tolerance(
         if (factor := balancer.factor(own, bound, lagrangian)) != 1:
             iterate.scale_penalty(factor)
             anderson.forget()
-        if single and n_iter >= max(SINGLE_PRECISION_ITER, crawl) and not balancer.n_boosts:
+        if single and n_iter >= SINGLE_PRECISION_ITER and not balancer.n_boosts:
             so_far = iterate.solution(n_iter, iterate.multiplier())
             single, iterate = False, Iterate(problem, so_far, np.float64, crew)
             anderson = Anderson(iterate.X.nbytes)
