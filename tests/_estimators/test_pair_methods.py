@@ -173,3 +173,10 @@ def test_worst_pairs_see_every_row_of_the_classes():
     y[:10] = (y[:10] + 1) % 4
     worst = QQREmbedding().fit(rows, y).worst_pairs(rows, 200)
     assert {*range(10)} <= {end for pair in worst for end in pair[:2]}
+
+
+def test_a_batch_larger_than_the_neighbours_is_filled():
+    asked = PAIRS[PAIRS.max(axis=1) < 60]
+    qqr = QQREmbedding().fit(X[:60], answers(Y[:60], asked))
+    batch = qqr.suggest_pairs(X[:60], 1000)
+    assert len({*map(frozenset, batch)} - {*map(frozenset, asked)}) == 1000

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from sklearn.metrics import roc_auc_score
 from sklearn.preprocessing import FunctionTransformer
 
-from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel, analysis
+from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel, analysis, quantify
 from sklearn_qqr._judging import concordance
 from sklearn_qqr._labels.groups import IMPLIED_WEIGHT, with_implied_pairs
 from sklearn_qqr._labels.sampling import Pairs
@@ -117,3 +117,19 @@ def test_a_completions_std_is_no_variance(drug):
     below = ndtri(found.probabilities[upper].cumsum(axis=1)[:, :2])
     variances = (np.diff(found.thresholds) / np.diff(below)[:, 0]) ** 2
     assert np.ptp(variances - found.std[upper] ** 2) < 1e-6 < 0.01 < np.ptp(variances)
+
+
+def test_two_sources_of_labels_must_agree_on_names():
+    one, other = (
+        PairLabels.from_edges([pair], [label], names=["x", "y", "z"])
+        for pair, label in ((("x", "y"), 1), (("y", "z"), -1))
+    )
+    assert QQREmbedding().fit(np.eye(3), one, pairs=other).score(np.eye(3), one, pairs=other) == 1
+    turned = PairLabels.from_edges([("y", "z")], [-1], names=["z", "y", "x"])
+    with pytest.raises(ValueError, match="name their objects differently"):
+        QQREmbedding().fit(np.eye(3), one, pairs=turned)
+
+
+def test_b_may_equal_r():
+    labels = PairLabels.from_classes([0, 0, 1])
+    assert_allclose(quantify(labels, a=0, b=2, R=2).gram[0], [2, 2, 0], atol=1e-3)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import KFold, cross_val_score
 
 from sklearn_qqr import PairLabels, QQREmbedding
-from sklearn_qqr._judging.choosing import climb, credences
+from sklearn_qqr._judging.choosing import PATIENCE, climb, credences
 from sklearn_qqr.model_selection import PairKFold
 
 
@@ -68,3 +68,25 @@ def test_a_gain_within_its_noise_is_not_taken():
     noise, weights, groups = np.tile([1.0, -1.0], 50), np.ones(100), np.arange(100)
     assert climb([0 * noise, 0.02 + noise], weights, groups) == 0
     assert climb([0 * noise, 0.5 + noise, 0.51 + noise[::-1]], weights, groups) == 1
+
+
+def test_a_flat_ladder_is_left_early():
+    rungs = iter([np.zeros(10)] * 10)
+    assert climb(rungs, np.ones(10), np.arange(10)) == 0
+    assert len([*rungs]) == 10 - (PATIENCE + 1)
+
+
+def test_folds_share_the_unlabelled_objects_as_well_as_the_pairs():
+    labels = PairLabels.from_edges(np.arange(60).reshape(-1, 2), [1, -1] * 15, n_objects=600)
+    for _, test in PairKFold(3).split(np.zeros((600, 1)), labels):
+        assert (len(test), np.sum(test < 60)) == (200, 20)
+
+
+def test_folds_of_a_graph_with_no_groups_beat_chance():
+    rng = np.random.default_rng(0)
+    pairs = np.unique(np.sort(rng.choice(600, (1200, 2))), axis=0)
+    pairs = pairs[pairs[:, 0] < pairs[:, 1]]
+    labels = PairLabels.from_edges(pairs, rng.random(len(pairs)) < 0.5, n_objects=600)
+    tests = [test for _, test in PairKFold(3).split(np.zeros((600, 1)), labels)]
+    assert sum(np.isin(pairs, test).all(axis=1).mean() for test in tests) > 0.6
+    assert max(map(len, tests)) < 1.25 * min(map(len, tests))

@@ -1,5 +1,7 @@
 """Held-out ranks and cuts, against counts that are made by hand."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -49,3 +51,10 @@ def test_probabilities_and_cuts_recover_a_known_curve():
     evidence = Evidence(pairs_of(0 * high, 1 + 0 * high, 2 * high), values, shares, 20_000, TAIL)
     assert_allclose(evidence.probabilities(grid)[:, 1], 1 / (1 + np.exp(6 - 8 * grid)), atol=0.02)
     assert_allclose(evidence.cuts(), 1 - high.mean(), atol=0.01)
+
+
+def test_judged_ranks_share_half_of_the_weight_as_their_pairs_do():
+    store = store_of(PairLabels.from_pairs(6, must_link=[(0, 1), (2, 3)], cannot_link=[(4, 5)]))
+    pairs = replace(pairs_of([0, 2, 4], [1, 3, 5], [2, 2, 0]), weights=np.array([3.0, 1, 7]))
+    fold = Fold(store, np.ones(6, bool), pairs, np.array([0, 1]), np.arange(6))
+    assert_allclose(Jury([fold], np.arange(6)).weights, [3 / 8, 1 / 8, 1 / 4, 1 / 4])
