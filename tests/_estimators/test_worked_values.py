@@ -128,6 +128,8 @@ def test_two_sources_of_labels_must_agree_on_names():
     turned = PairLabels.from_edges([("y", "z")], [-1], names=["z", "y", "x"])
     with pytest.raises(ValueError, match="name their objects differently"):
         QQREmbedding().fit(np.eye(3), one, pairs=turned)
+    with pytest.raises(ValueError, match=r"'x'.*'y'.* has two labels"):
+        QQREmbedding().fit(np.eye(3), one, cannot_link=[(0, 1)])
 
 
 def test_b_may_equal_r():

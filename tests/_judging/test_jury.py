@@ -28,6 +28,8 @@ def test_a_pair_is_ranked_among_the_judged_and_among_all_objects():
     found = jury.scores([fold.products(rows)])
     assert_allclose(np.exp(-found), [JUDGED_FLOOR + 1 / 2, SEARCH_FLOOR + 1 / 4])
     assert_allclose(jury.weights, 0.5)
+    above_floors = (1 + 1 / 2 / JUDGED_FLOOR) * (1 + 1 / 4 / SEARCH_FLOOR)
+    assert_allclose(jury.room_above(found), np.log(above_floors) / 2)
 
 
 @pytest.mark.parametrize("seed", range(3))
