@@ -135,3 +135,27 @@ def test_two_sources_of_labels_must_agree_on_names():
 def test_b_may_equal_r():
     labels = PairLabels.from_classes([0, 0, 1])
     assert_allclose(quantify(labels, a=0, b=2, R=2).gram[0], [2, 2, 0], atol=1e-3)
+
+
+def test_a_sum_of_thresholds_gives_the_other_one():
+    labels = PairLabels.from_classes([0, 0, 1])
+    for given in ({"a": 0.2}, {"b": 0.7}):
+        result = quantify(labels, a_plus_b=0.9, **given)
+        assert_allclose([result.a, result.b], [0.2, 0.7])
+
+
+def test_an_unknown_answer_yields_to_a_label_and_leaves_the_others():
+    listed = store_of(PairLabels.from_edges([(0, 1), (2, 3)], ["unknown", "high"]))
+    stated = store_of(PairLabels.from_edges([(0, 1)], ["low"], n_objects=4))
+    classes = store_of(PairLabels.from_classes([0, 1, -1, -1], unlabeled=-1))
+    for other in (stated, classes):
+        for both in (listed.combine(other), other.combine(listed)):
+            assert both.look_up(np.array([0, 2]), np.array([1, 3]))[0].tolist() == [0, 2]
+    weighed = store_of(PairLabels.from_edges([(0, 1)], ["low"], weights=[5], n_objects=4))
+    assert weighed.combine(classes).look_up(np.array([0]), np.array([1]))[1] == 5
+
+
+def test_names_in_order_of_mention_are_doubted_beside_other_links():
+    labels = PairLabels.from_edges([("x", "y"), ("y", "z")], [1, -1])
+    with pytest.warns(UserWarning, match="order of their first mention"):
+        QQREmbedding().fit(np.eye(3), labels, cannot_link=[("x", "z")])

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_qqr import PairLabels
-from sklearn_qqr._judging.evidence import TAIL, Evidence
+from sklearn_qqr._judging.evidence import LEAST_MARGIN, TAIL, Evidence
 from sklearn_qqr._judging.jury import JUDGED_FLOOR, SEARCH_FLOOR, Fold, Jury
 from sklearn_qqr._labels.sampling import Pairs
 from sklearn_qqr._tables.pair_labels import store_of
@@ -60,3 +60,11 @@ def test_judged_ranks_share_half_of_the_weight_as_their_pairs_do():
     pairs = replace(pairs_of([0, 2, 4], [1, 3, 5], [2, 2, 0]), weights=np.array([3.0, 1, 7]))
     fold = Fold(store, np.ones(6, bool), pairs, np.array([0, 1]), np.arange(6))
     assert_allclose(Jury([fold], np.arange(6)).weights, [3 / 8, 1 / 8, 1 / 4, 1 / 4])
+
+
+def test_thresholds_of_overlapping_levels_keep_a_margin_around_the_cut():
+    """The lows are even on [0, 0.8], and the highs on [0.2, 1], so their medians are 0.2 apart."""
+    lows, codes = np.linspace(0, 0.8, 1000), np.repeat([0, 2], 1000)
+    pairs, shares = pairs_of(0 * codes, 1 + 0 * codes, codes), np.array([0.5, 0, 0.5])
+    found = Evidence(pairs, np.append(lows, lows + 0.2), shares, 2000).thresholds()
+    assert_allclose(found, 0.5 + 0.2 * LEAST_MARGIN * np.array([-1, 1]), atol=1e-3)
