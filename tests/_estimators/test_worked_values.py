@@ -11,6 +11,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel, analysis, quantify
 from sklearn_qqr._judging import concordance
+from sklearn_qqr._labels.cells import numbers_in
 from sklearn_qqr._labels.groups import IMPLIED_WEIGHT, with_implied_pairs
 from sklearn_qqr._labels.sampling import Pairs
 from sklearn_qqr._tables.pair_labels import store_of
@@ -159,3 +160,20 @@ def test_names_in_order_of_mention_are_doubted_beside_other_links():
     labels = PairLabels.from_edges([("x", "y"), ("y", "z")], [1, -1])
     with pytest.warns(UserWarning, match="order of their first mention"):
         QQREmbedding().fit(np.eye(3), labels, cannot_link=[("x", "z")])
+
+
+@pytest.mark.parametrize("given", [{"a": 0.3}, {"b": 0.6}, {"a_plus_b": 0.9}])
+def test_learned_thresholds_scale_with_r(drug, given):
+    tripled = {name: 3 * value for name, value in given.items()}
+    one, three = quantify(drug, **given), quantify(drug, R=3, **tripled)
+    assert_allclose([three.a, three.b], [3 * one.a, 3 * one.b], atol=1e-3)
+
+
+def test_retrieval_does_not_depend_on_the_unit(wine):
+    X, y = wine
+    scores = [retrieval_score(RAW, unit * X, y) for unit in (1e-8, 1, 1e8)]
+    assert_allclose(scores, scores[1])
+
+
+def test_an_underscore_makes_no_number():
+    assert_allclose(numbers_in(np.array(["1_2", "3"], object)), [np.nan, 3])

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_qqr import PairLabels
-from sklearn_qqr._judging.evidence import LEAST_MARGIN, TAIL, Evidence
+from sklearn_qqr._judging.evidence import BETWEEN_SHARE, LEAST_MARGIN, TAIL, Evidence
 from sklearn_qqr._judging.jury import JUDGED_FLOOR, SEARCH_FLOOR, Fold, Jury
 from sklearn_qqr._labels.sampling import Pairs
 from sklearn_qqr._tables.pair_labels import store_of
@@ -68,3 +68,10 @@ def test_thresholds_of_overlapping_levels_keep_a_margin_around_the_cut():
     pairs, shares = pairs_of(0 * codes, 1 + 0 * codes, codes), np.array([0.5, 0, 0.5])
     found = Evidence(pairs, np.append(lows, lows + 0.2), shares, 2000).thresholds()
     assert_allclose(found, 0.5 + 0.2 * LEAST_MARGIN * np.array([-1, 1]), atol=1e-3)
+
+
+def test_thresholds_of_parted_levels_leave_a_share_of_each_between_them():
+    lows, codes = np.linspace(0, 0.2, 1000), np.repeat([0, 2], 1000)
+    pairs, shares = pairs_of(0 * codes, 1 + 0 * codes, codes), np.array([0.5, 0, 0.5])
+    found = Evidence(pairs, np.append(lows, lows + 0.8), shares, 2000).thresholds()
+    assert_allclose(found, [0.2 * (1 - BETWEEN_SHARE), 0.8 + 0.2 * BETWEEN_SHARE], atol=1e-3)
