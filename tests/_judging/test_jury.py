@@ -62,16 +62,18 @@ def test_judged_ranks_share_half_of_the_weight_as_their_pairs_do():
     assert_allclose(Jury([fold], np.arange(6)).weights, [3 / 8, 1 / 8, 1 / 4, 1 / 4])
 
 
+def thresholds_of_even_levels(width, shift):
+    lows, codes = np.linspace(0, width, 1000), np.repeat([0, 2], 1000)
+    pairs, shares = pairs_of(0 * codes, 1 + 0 * codes, codes), np.array([0.5, 0, 0.5])
+    return Evidence(pairs, np.append(lows, lows + shift), shares, 2000).thresholds()
+
+
 def test_thresholds_of_overlapping_levels_keep_a_margin_around_the_cut():
     """The lows are even on [0, 0.8], and the highs on [0.2, 1], so their medians are 0.2 apart."""
-    lows, codes = np.linspace(0, 0.8, 1000), np.repeat([0, 2], 1000)
-    pairs, shares = pairs_of(0 * codes, 1 + 0 * codes, codes), np.array([0.5, 0, 0.5])
-    found = Evidence(pairs, np.append(lows, lows + 0.2), shares, 2000).thresholds()
+    found = thresholds_of_even_levels(width=0.8, shift=0.2)
     assert_allclose(found, 0.5 + 0.2 * LEAST_MARGIN * np.array([-1, 1]), atol=1e-3)
 
 
 def test_thresholds_of_parted_levels_leave_a_share_of_each_between_them():
-    lows, codes = np.linspace(0, 0.2, 1000), np.repeat([0, 2], 1000)
-    pairs, shares = pairs_of(0 * codes, 1 + 0 * codes, codes), np.array([0.5, 0, 0.5])
-    found = Evidence(pairs, np.append(lows, lows + 0.8), shares, 2000).thresholds()
+    found = thresholds_of_even_levels(width=0.2, shift=0.8)
     assert_allclose(found, [0.2 * (1 - BETWEEN_SHARE), 0.8 + 0.2 * BETWEEN_SHARE], atol=1e-3)

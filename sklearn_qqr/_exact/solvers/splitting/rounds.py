@@ -51,12 +51,12 @@ def _solve_to_tolerance(
     best, least = (iterate.spectrum.factor, iterate.box.step), np.inf
     # A bound holds for good, so the lowest is kept while the penalty turns to the violations.
     bound, witness = np.inf, None
-    n_iter, next_check, crawl = 0, CHECK_EVERY, STEPS_BEFORE_CRAWL * problem.n_objects
+    n_iter, next_check = 0, CHECK_EVERY
     while not budget.is_spent(n_iter, MAX_ITER):
         # A high penalty brings eigenvalues close to 0, where the projection changes fast.
         longest = USUAL_ROUND if balancer.n_boosts else LONGEST_ROUND
         n_steps = min(_round_length(n_iter), longest, (budget.max_iter or MAX_ITER) - n_iter)
-        if n_iter > crawl:
+        if n_iter > STEPS_BEFORE_CRAWL * problem.n_objects:
             anderson.begin_round(iterate.X)
         iterate.advance(n_steps)
         n_iter += n_steps
