@@ -11,12 +11,14 @@ from ._quantify import quantify
 from ._quantify.result import QQRResult
 from ._storage import version1 as _version1
 from ._storage import version2 as _version2
+from ._storage import version3 as _version3
 from ._tables.pair_labels import PairLabels
 
 _version1.register()
 _version2.register()
+_version3.register()
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "InfeasibleError",

@@ -38,10 +38,10 @@ def retrieval_score(estimator: Any, X: Any, y: Any = None) -> float:
         last step with no `transform`, such as a classifier, is left out. Ties fall at random.
     X : array-like or sparse matrix
         The objects.
-    y : array-like of shape (n,) or PairLabels
-        Classes or pair labels; the highest level is similar. An object is ranked only among its
-        labelled partners. If no object has both kinds of partner, unlabelled pairs count as
-        dissimilar.
+    y : array-like, sparse matrix or PairLabels
+        Classes, continuous targets, tags or pair labels; the highest level is similar. An object is
+        ranked only among its labelled partners. If nine in ten of those with a similar partner
+        have no other, unlabelled pairs count as dissimilar.
 
     Returns
     -------
@@ -57,13 +57,18 @@ def retrieval_score(estimator: Any, X: Any, y: Any = None) -> float:
     True
     """
     steps = _steps(estimator)
-    marks = (qqr.unlabeled for step in steps for qqr in _qqr_estimators(step))
-    unlabeled, points = next((mark for mark in marks if mark is not None), None), X
+    inner = [qqr for step in steps for qqr in _qqr_estimators(step)]
+    unlabeled = next((qqr.unlabeled for qqr in inner if qqr.unlabeled is not None), None)
+    target_type = next((qqr.target_type for qqr in inner if qqr.target_type != "auto"), "auto")
+    points = X
     for at, step in enumerate(steps, 1):
         is_kernel = isinstance(step, QQRKernel) and at == len(steps)
         points = step._vectors(points) if is_kernel else step.transform(points)
     points = points.tocsr() if sparse.issparse(points) else np.asarray(points, float)
-    store = combine_labels(gather_labels(X, points.shape[0], y, None, unlabeled=unlabeled), "score")
+    stores = gather_labels(
+        X, points.shape[0], y, None, unlabeled=unlabeled, target_type=target_type
+    )
+    store = combine_labels(stores, "score")
     check_row_names(X, store)
     if not store.counts[-1]:
         warn(
@@ -72,7 +77,8 @@ def retrieval_score(estimator: Any, X: Any, y: Any = None) -> float:
         )
         return 0.0
     scores = _average_precisions(points, store) if store.counts[:-1].any() else np.empty(0)
-    if not len(scores):
+    n_linked = len(np.unique(np.array(store.listed())[:, store.codes == store.scale.high]))
+    if 10 * len(scores) <= n_linked * (not len(scores) or not store.implied_counts.any()):
         scores = _average_precisions(points, replace(store, rest=LOW))
     return float(np.mean(scores)) if len(scores) else 1.0
 

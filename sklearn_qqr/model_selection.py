@@ -10,7 +10,8 @@ from sklearn.model_selection import BaseCrossValidator
 from ._checks import make_generator
 from ._judging.folds import assign_folds
 from ._runtime.notices import warn_unused
-from ._tables.pair_labels import PairLabels, store_of
+from ._tables.pair_labels import PairLabels, store_of, wrap
+from ._tables.targets import read_target
 from ._typing import Array
 
 __all__ = ["PairKFold"]
@@ -57,8 +58,9 @@ class PairKFold(BaseCrossValidator):
         ----------
         X : array-like or sparse matrix of shape (n, n_features)
             The objects. Only their number is used.
-        y : PairLabels or array-like of shape (n,)
-            The labels. Classes are spread evenly over the folds.
+        y : PairLabels or array-like
+            The labels. Classes and matches are spread over the folds. Continuous targets and tags
+            give random folds.
         groups : None
             Not used.
         """
@@ -66,7 +68,7 @@ class PairKFold(BaseCrossValidator):
             raise ValueError("PairKFold needs the labels. Pass the PairLabels as y.")
         if groups is not None:
             warn_unused("groups", "PairKFold, which finds its groups in the labels")
-        store = store_of(y if isinstance(y, PairLabels) else PairLabels.from_classes(y))
+        store = store_of(y if isinstance(y, PairLabels) else wrap(read_target(y, unlabeled=np.nan)))
         n = X.shape[0] if hasattr(X, "shape") else len(X)
         if n != store.n_objects:
             raise ValueError(

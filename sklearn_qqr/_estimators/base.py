@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cached_property
 from hashlib import blake2b
 from types import SimpleNamespace
 from typing import Any, Literal, TypeVar
@@ -29,13 +30,13 @@ from .._runtime.notices import warn
 from .._storage.format import Versioned
 from .._tables.against import is_same_labelling, read_against
 from .._tables.frames import is_frame
-from .._tables.pair_labels import store_of, wrap
+from .._tables.pair_labels import PairLabels, store_of, wrap
+from .._tables.targets import doubt_whole_numbers
 from .._typing import Array, Precision
 from .inputs import (
     add_labels,
     check_object_weights,
     combine_labels,
-    doubt_measured_target,
     gather_labels,
     labels_to_score,
     refuse_labels_as_features,
@@ -71,8 +72,9 @@ class BaseQQR(
     __metadata_request__score = {"pairs": True}
 
     _output: Output
-    embedding_: Array
     _is_clone = False
+    # Sparse training rows, which take much less room than the `embedding_` that they give.
+    _sparse_rows: Any = None
     # The labels in X alone, where the fit had others too.
     _labels_of_X: LabelStore | None = None
 
@@ -94,6 +96,7 @@ class BaseQQR(
         unlabeled: Any = None,
         random_state: Any = 0,
         verbose: bool = False,
+        target_type: str = "auto",
     ) -> None:
         self.n_components = n_components
         self.a = a
@@ -110,6 +113,7 @@ class BaseQQR(
         self.unlabeled = unlabeled
         self.random_state = random_state
         self.verbose = verbose
+        self.target_type = target_type
 
     def __sklearn_clone__(self: Self) -> Self:
         twin: Self = super().__sklearn_clone__()
@@ -124,6 +128,21 @@ class BaseQQR(
         tags.input_tags.pairwise = from_labels or self.kernel == "precomputed"
         tags.transformer_tags.preserves_dtype = [] if from_labels else ["float64", "float32"]
         return tags
+
+    @property
+    def _reading(self) -> dict[str, Any]:
+        return {"unlabeled": self.unlabeled, "target_type": self.target_type}
+
+    @cached_property
+    def embedding_(self) -> Array:
+        """The training objects' coordinates."""
+        check_is_fitted(self)
+        rows = self._sparse_rows
+        return self._coordinates(self._model.vectors(rows)).astype(self._output_dtype(rows))
+
+    def _stored_state(self) -> dict[str, Any]:
+        derived = ["embedding_"] * (self._sparse_rows is not None)
+        return {name: value for name, value in vars(self).items() if name not in derived}
 
     def _shape(self, fit: Fit) -> tuple[Fit, int]:
         """Return the fit as this estimator presents it, and the number of coordinates."""
@@ -145,9 +164,10 @@ class BaseQQR(
         ----------
         X : array-like or sparse matrix of shape (n, n_features)
             The features. With ``input="pair_labels"``, a PairLabels or a label matrix.
-        y : array-like of shape (n,) or PairLabels, optional
-            Classes, where NaN and None mean unlabelled; or pair labels. With
-            ``input="pair_labels"``, classes label only the pairs that X leaves unknown.
+        y : array-like, sparse matrix or PairLabels, optional
+            Classes, continuous targets or tags (see `target_type`), where NaN and None mean
+            unlabelled; or pair labels. With ``input="pair_labels"``, classes label only the pairs
+            that X leaves unknown.
         pairs : PairLabels, optional
             More pair labels.
         must_link, cannot_link : array-like of shape (n_pairs, 2), optional
@@ -171,13 +191,15 @@ class BaseQQR(
                 warn(complaint, ConvergenceWarning)
             self._keep(name, *self._shape(fit), store)
             self.embedding_ = self.embedding_.astype(self._output_dtype(X), copy=False)
+            is_smaller = sparse.issparse(features) and 2 * features.nnz < self.embedding_.size
+            self._sparse_rows = features.copy() if is_smaller else None
         return self
 
     def _read(self, X: Any, *labels: Any) -> tuple[Any, LabelStore]:
         """Return the checked features, or None if X holds labels, and all the labels."""
         if self.input == "pair_labels":
             own = store_of(X)
-            store = add_labels(own, *labels, unlabeled=self.unlabeled)
+            store = add_labels(own, *labels, **self._reading)
             self._labels_of_X = None if store is own else own
             self.n_features_in_ = store.n_objects
             if store.names and all(isinstance(name, str) for name in store.names):
@@ -185,10 +207,11 @@ class BaseQQR(
             return None, store
         refuse_labels_as_features(X, any(source is not None for source in labels))
         features = _numeric(validate_data(self, X, **_ARRAY_RULES))
-        sources = gather_labels(X, features.shape[0], *labels, unlabeled=self.unlabeled)
+        sources = gather_labels(X, features.shape[0], *labels, **self._reading)
         store = combine_labels(sources, "fit")
         store.require_labels()
-        doubt_measured_target(labels[0])
+        if self.target_type == "auto" and not isinstance(labels[0], PairLabels | None):
+            doubt_whole_numbers(labels[0])
         check_row_names(X, store)
         return features, store
 
@@ -209,6 +232,7 @@ class BaseQQR(
         vectors = fit.vectors
         sample = vectors[:: -(-len(vectors) // MAX_ORIENTING_ROWS)]
         if self._has_features and n_coordinates == vectors.shape[1] > MAX_EXACT_WIDTH:
+            sample = vectors[:: -(-len(vectors) // MAX_EXACT_WIDTH)]
             self._axes: Any = Rotation.onto_leading_axes(sample, np.sqrt(self.R_))
         else:
             axes = np.sqrt(self.R_) * principal_axes(sample, centred=True)[:, :n_coordinates]
@@ -224,7 +248,7 @@ class BaseQQR(
         return vectors
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "embedding_")
+        return "a_" in vars(self)
 
     @property
     def _has_features(self) -> bool:
@@ -235,17 +259,22 @@ class BaseQQR(
         is_part = self._labels_of_X is not None and is_same_labelling(X, self._labels_of_X)
         return wrap(self._labels) if is_part else X
 
-    def _vectors(self, X: Any, check_names: bool = True) -> Array:
-        """Return a unit vector for each row of X."""
+    def _checked(self, X: Any, check_names: bool = True) -> Any:
+        """Return X as the model takes it."""
         check_is_fitted(self)
         if not self._has_features:
-            return self._model.vectors(self._as_fitted(X))
+            return self._as_fitted(X)
         if check_names or is_frame(X):
             X = validate_data(self, X, reset=False, **_ARRAY_RULES)
         else:
             X = check_array(X, input_name="X", **_ARRAY_RULES)
             self._check_width(X.shape[1])
-        return self._model.vectors(_numeric(X))
+        return _numeric(X)
+
+    def _vectors(self, X: Any, check_names: bool = True) -> Array:
+        """Return a unit vector for each row of X."""
+        X = self._checked(X, check_names)
+        return self._model.vectors(X)
 
     def _row_vector(self, row: Any) -> Array:
         if hasattr(row, "to_frame") and all(isinstance(name, str) for name in row.index):
@@ -324,8 +353,8 @@ class BaseQQR(
         ----------
         X : array-like or sparse matrix
             Objects, as `transform` takes them.
-        y : array-like of shape (n,) or PairLabels, optional
-            Classes or pair labels. With ``input="pair_labels"`` the default is X's own labels.
+        y : array-like, sparse matrix or PairLabels, optional
+            As in `fit`. With ``input="pair_labels"`` the default is X's own labels.
         pairs : PairLabels, optional
             More pair labels.
         sample_weight : array-like of shape (n,), optional
@@ -336,7 +365,7 @@ class BaseQQR(
         float
         """
         left = right = self._vectors(X)
-        stores = gather_labels(X, len(left), y, pairs, unlabeled=self.unlabeled)
+        stores = gather_labels(X, len(left), y, pairs, **self._reading)
         if stores or self._has_features:
             store = combine_labels(stores, "score")
             check_row_names(X, store)

@@ -19,15 +19,16 @@ class QQREmbedding(PairMethods):
     ----------
     n_components : int, optional
         The number of coordinates. By default all of them: with features, one for each feature
-        (at most 2,048) and up to 321 more. A smaller number is trained at that width.
+        (at most 2,048) and up to 322 more. A smaller number is trained at that width.
         1, 2 or 3 draws a map; with ``input="pair_labels"``, only if neither `a` nor `b` is given.
     a, b : float, optional
         Low pairs belong below `a`, and high pairs above `b`. By default they are learned.
     R : float or "min", default=1.0
         An object's similarity to itself. "min" needs ``input="pair_labels"``.
     C : float, optional
-        The price of leaving an interval. With features, labels are always soft, the violation
-        is squared, and None means 1. From labels alone None means hard labels, except in a map.
+        The price of leaving an interval. With features, labels are always soft, None means 1, and
+        a larger C lets the kernel part follow them more closely. From labels alone None means hard
+        labels, except in a map.
     kernel : str or callable, default="rbf"
         A kernel of ``sklearn.metrics.pairwise``, a function of two rows, or "precomputed".
         "linear" learns a matrix, `components_`.
@@ -43,8 +44,8 @@ class QQREmbedding(PairMethods):
     solver : str, default="auto"
         For ``input="pair_labels"``. See :func:`quantify`.
     tol : float, default=1e-4
-        With features, the fit stops when steps lower the loss by less than ten times this. See
-        :func:`quantify` for labels alone.
+        With features and listed pairs, the fit stops when steps lower the loss by less than ten
+        times this. Classes and targets are solved exactly. See :func:`quantify` for labels alone.
     max_iter : int, optional
         The most iterations. Each solver has its own default.
     unlabeled : object, optional
@@ -53,6 +54,10 @@ class QQREmbedding(PairMethods):
         Seeds the choice of landmarks, pairs and folds.
     verbose : bool, default=False
         Whether to print progress.
+    target_type : {"auto", "classes", "continuous", "tags"}, default="auto"
+        What an array `y` holds. Continuous targets may have several columns. Tags are a 0/1
+        matrix, a list of tags for each row, or columns of classes. "auto" reads fractions as
+        continuous, any other single column as classes, and the rest as tags.
 
     Attributes
     ----------
@@ -97,7 +102,7 @@ class QQREmbedding(PairMethods):
 
     @property
     def _n_features_out(self) -> int:
-        return int(self.embedding_.shape[1])
+        return int(self._axes.shape[1])
 
     def transform(self, X: Any) -> Array:
         """Return coordinates, ordered by their variance in training, with fixed signs.

@@ -10,10 +10,13 @@ from .._judging.concordance import scoring_pairs
 from .._judging.folds import warn_of_cut_pairs
 from .._labels.cells import as_cells
 from .._labels.levels import LOW, UNKNOWN
+from .._labels.names import Names
 from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
-from .._runtime.notices import warn
-from .._tables.pair_labels import PairLabels, store_of
+from .._runtime.notices import warn_unused
+from .._tables.edges import as_numbers
+from .._tables.pair_labels import PairLabels, store_of, wrap
+from .._tables.targets import read_target
 from .._typing import Array
 from .rows import link_rows
 
@@ -27,12 +30,15 @@ def gather_labels(
     cannot_link: Any = None,
     *,
     unlabeled: Any = None,
+    target_type: str = "auto",
+    names: Names | None = None,
 ) -> list[LabelStore]:
-    """Return each source of labels that was given."""
+    """Return each source of labels that was given. `names` are the objects', if X knows them."""
     sources = {}
     if y is not None:
-        is_classes = not isinstance(y, PairLabels)
-        sources["y"] = PairLabels.from_classes(y, unlabeled=unlabeled) if is_classes else y
+        sources["y"] = (
+            y if isinstance(y, PairLabels) else wrap(read_target(y, target_type, unlabeled))
+        )
     if pairs is not None:
         sources["pairs"] = pairs
     stores = {argument: store_of(labels) for argument, labels in sources.items()}
@@ -44,7 +50,7 @@ def gather_labels(
                 "or names= in PairLabels.from_edges)."
             )
         warn_of_cut_pairs(store)
-    names = next((store.names for store in stores.values() if store.names), None)
+    names = next((store.names for store in stores.values() if store.names), names)
     if must_link is not None or cannot_link is not None:
         links = {"must_link": must_link, "cannot_link": cannot_link}
         rows: dict[str, Any] = {
@@ -61,33 +67,24 @@ def combine_labels(stores: list[LabelStore], method: str) -> LabelStore:
             "Give classes or a PairLabels as y. Cross-validation hands y to score too, but pairs=, "
             "must_link= and cannot_link= to fit alone."
         )
-    return reduce(LabelStore.combine, stores)
+    first, *others = stores
+    for other in others if first.targets is not None else ():
+        # A pair that was stated overrules one that was drawn from the targets.
+        kept = replace(other, rest=UNKNOWN).look_up(*first.listed())[0] == UNKNOWN
+        first = replace(first, keys=first.keys[kept], codes=first.codes[kept])
+    return reduce(LabelStore.combine, others, first)
 
 
-def doubt_measured_target(y: Any) -> None:
-    """Warn of numbers that are mostly distinct, unless they plainly count the classes off."""
-    values = np.empty(0) if y is None or isinstance(y, PairLabels) else as_cells(y).ravel()
-    if values.dtype.kind not in "iuf":
-        return
-    values = values[~np.isnan(values)]
-    distinct = np.unique(values)
-    if 2 * len(distinct) > len(values) > 20 and np.ptp(distinct.astype(float)) >= len(distinct):
-        warn(
-            f"y has {len(distinct):,} different numbers in {len(values):,} rows, and each is read "
-            "as a class, in no order. If y is a measurement, bin it. If its numbers do name "
-            "classes, pass PairLabels.from_classes(y)."
-        )
-
-
-def add_labels(
-    own: LabelStore, y: Any, pairs: Any, must_link: Any, cannot_link: Any, *, unlabeled: Any
-) -> LabelStore:
-    """In a pipeline, classes are meant for a later step, so they never overrule `own`."""
-    n = own.n_objects
-    others = gather_labels(None, n, y, pairs, must_link, cannot_link, unlabeled=unlabeled)
+def add_labels(own: LabelStore, y: Any, *labels: Any, **reading: Any) -> LabelStore:
+    """In a pipeline, an array y is meant for a later step. Its classes never overrule `own`."""
+    n, is_text = own.n_objects, all(isinstance(name, str) for name in own.names or [0])
+    names = own.names if is_text and as_numbers(as_cells(own.names)) is None else None
+    others = gather_labels(None, n, y, *labels, names=names, **reading)
     if y is not None and not isinstance(y, PairLabels):
         classed = others.pop(0)
-        if own.classes is None and own.counts.sum() < n * (n - 1) // 2:
+        if classed.classes is None:
+            warn_unused("A continuous y, or tags,", "input='pair_labels'", "Label pairs in X.")
+        elif own.classes is None and own.counts.sum() < n * (n - 1) // 2:
             own = replace(own.yielding_to(classed), classes=classed.classes)
     return combine_labels([own, *others], "fit")
 

@@ -67,9 +67,9 @@ class QQRKernel(PairMethods):
             assert fit.evidence_within is not None
             evidence = fit.evidence_within(axes)
             fit = replace(fit, model=Truncated(fit.model, axes, evidence), vectors=cut)
-            is_learned = fit.result is None and self.a is None and self.b is None
-            if is_learned and (thresholds := evidence.thresholds()) is not None:
-                fit = replace(fit, thresholds=thresholds)
+            if fit.result is None:
+                a, b = (None if cut is None else cut / float(self.R) for cut in (self.a, self.b))
+                fit = replace(fit, thresholds=evidence.thresholds(a, b, fit.thresholds))
         return fit, rank
 
     @property

@@ -9,47 +9,78 @@ from .._checks import check_count
 from .._judging.doubts import doubtful_labels
 from .._judging.evidence import NO_EVIDENCE
 from .._judging.questions import choose_questions
+from .._labels.cells import as_cells
 from .._labels.levels import LOW, UNKNOWN
 from .._labels.names import name_of
 from .._labels.thresholds import Thresholds
-from .._numerics.vectors import pair_products
+from .._numerics.vectors import distinct_rows, pair_products
 from .._quantify.result import Violation
 from .._runtime.memory import require_memory
+from .._runtime.notices import warn
 from .._tables.against import is_same_labelling
+from .._tables.edges import as_numbers
 from .._typing import Array
 from .base import BaseQQR
 from .rows import query_rows
 
+MAX_COMPARED_ROWS = 300
+
 
 class PairMethods(BaseQQR):
-    def _similarities(self, X: Any, Y: Any, pairs: Any) -> Array:
-        """Return similarities at R = 1."""
-        if pairs is None:
-            return np.asarray(self.pairwise(X, Y)) / self.R_
-        if Y is not None:
-            raise ValueError("pairs indexes the rows of X alone. Give pairs or Y, not both.")
-        vectors = self._vectors(X)
-        names = None if self._labels is None else self._labels.names
-        first, second = query_rows(pairs, X, len(vectors), names, self._are_fitted(vectors)).T
-        return pair_products(vectors, first, vectors, second)
+    @property
+    def _judged(self) -> Any:
+        """The model whose similarities were tested on held-out pairs: a map's is its metric."""
+        check_is_fitted(self)
+        return getattr(self._model, "judged", self._model)
 
-    def _are_fitted(self, vectors: Array) -> bool:
-        """Return whether these are the training objects, in their order."""
-        if len(vectors) != len(self.embedding_):
+    def _similarities(self, X: Any, Y: Any, pairs: Any, model: Any) -> Array:
+        """Return similarities at R = 1. A blank row is as unlike as can be, even to another."""
+        if pairs is not None and Y is not None:
+            raise ValueError("pairs indexes the rows of X alone. Give pairs or Y, not both.")
+        if (
+            pairs is None
+            and self._has_features
+            and getattr(X, "ndim", 0) == getattr(Y, "ndim", 0) == 1
+        ):
+            return self._similarities(_one_row(X), _one_row(Y), None, model).reshape(())
+        sides = [self._checked(side, pairs is not None) for side in ([X] if Y is None else [X, Y])]
+        vectors, blank = [*map(model.vectors, sides)], [_blank_rows(model, side) for side in sides]
+        if pairs is None:
+            values = self._products(vectors[0], vectors[-1])
+            values[blank[0]] = values[:, blank[-1]] = -1
+            return values
+        names = None if self._labels is None else self._labels.names
+        is_fitted = names is not None and self._are_fitted(sides[0])
+        first, second = query_rows(pairs, X, len(vectors[0]), names, is_fitted).T
+        values = pair_products(vectors[0], first, vectors[0], second)
+        return np.where(np.isin(first, blank[0]) | np.isin(second, blank[0]), -1, values)
+
+    def _are_fitted(self, X: Any) -> bool:
+        """Return whether these checked rows are the training objects, in their order."""
+        n = len(self.embedding_)
+        some = slice(None, None, n // MAX_COMPARED_ROWS + 1 if self._has_features else 1)
+        if self._has_features and X.shape[0] != n:
             return False
-        some = slice(None, None, len(vectors) // 1000 + 1)
-        errors = np.abs(vectors[some] @ self._axes - self.embedding_[some]).max(axis=1)
-        return bool(np.mean(errors <= 0.01 * np.ptp(self.embedding_[some]) + 1e-9) > 0.99)
+        vectors, known = (
+            self._model.vectors(X[some] if self._has_features else X),
+            self.embedding_[some],
+        )
+        if len(vectors) != len(known):
+            return False
+        errors = np.abs(vectors @ self._axes - known).max(axis=1)
+        return bool(np.mean(errors <= 0.01 * np.ptp(known) + 1e-9) > 0.99)
 
     def _training_vectors(self, X: Any, method: str) -> Array:
+        """Return the judged model's vectors, in any rotation."""
         self._model.evidence()  # a model stored without its labels says so here
-        vectors = self._vectors(X)
-        if not self._are_fitted(vectors):
+        if not self._are_fitted(X := self._checked(X)):
             raise ValueError(
                 f"{method} needs the X that was given to fit, with its rows in the same order. "
                 "In a pipeline, transform X by the earlier steps first."
             )
-        return vectors
+        if self._judged is self._model and self._axes.shape[0] <= self._axes.shape[1]:
+            return np.asarray(self.embedding_ / np.sqrt(self.R_), float)
+        return np.asarray(self._judged.vectors(X))
 
     def predict_pairs(
         self, X: Any, Y: Any = None, *, pairs: Any = None, abstain: bool = True
@@ -73,7 +104,8 @@ class PairMethods(BaseQQR):
         ndarray of shape (n_x, n_y) or (n_pairs,)
             -1, 0 and 1 for low, moderate and high; or the levels that the labels were built with.
         """
-        values, scale = self._similarities(X, Y, pairs), self._scale
+        check_is_fitted(self)
+        values, scale = self._similarities(X, Y, pairs, self._model), self._scale
         thresholds = self.thresholds_ / self.R_
         codes = np.array(values > thresholds[0] + self._slack, np.int8)
         for threshold in thresholds[1:]:
@@ -89,6 +121,8 @@ class PairMethods(BaseQQR):
         allowed = [LOW, scale.high] if abstain else evidence.levels
         undecided = ~np.isin(codes, allowed)
         if undecided.any():
+            if self._judged is not self._model:
+                values = self._similarities(X, Y, pairs, self._judged)
             codes[undecided] = evidence.levels[evidence.probabilities(values[undecided]).argmax(-1)]
         return np.array(scale.own_levels)[codes // 2] if two_own else scale.labels[codes]
 
@@ -121,6 +155,8 @@ class PairMethods(BaseQQR):
     ) -> Array:
         """Return the probability of each level, calibrated on objects that a fit did not see.
 
+        A map with features answers from the metric that it draws.
+
         Parameters
         ----------
         X, Y, pairs
@@ -135,7 +171,12 @@ class PairMethods(BaseQQR):
         ndarray of shape (n_x, n_y, n_levels) or (n_pairs, n_levels)
             One probability for each level that the fit saw, lowest first.
         """
-        values, evidence = self._similarities(X, Y, pairs), self._model.evidence()
+        values, evidence = self._similarities(X, Y, pairs, self._judged), self._model.evidence()
+        if len(evidence.levels) == 1:
+            warn(
+                f"Every label of the fit was {self._scale.names[evidence.levels[0]]!r}, so the one "
+                "column is that level's, and is 1 for all pairs. Label pairs of another level."
+            )
         require_memory(
             8.0 * values.size * (4 + 3 * len(evidence.levels)),
             f"The probabilities of {values.size:,} pairs",
@@ -168,7 +209,16 @@ class PairMethods(BaseQQR):
         store = self._labels
         if candidates is not None:
             candidates = query_rows(candidates, X, len(vectors), store.names, True)
-        return choose_questions(vectors, store, self._model.evidence(), n_pairs, candidates)
+        ids = None if store.names is None else as_numbers(as_cells(store.names))
+        if ids is not None and (ids != np.arange(len(ids))).any():
+            warn(
+                "suggest_pairs returns row positions, but the labels name objects by other whole "
+                "numbers, which pairs= and from_edges will read as ids. Convert them, as in "
+                "np.asarray(labels.names)[suggested]."
+            )
+        # Copies' vectors can differ by rounding, so they are told by their rows.
+        copies = distinct_rows(self._checked(X) if self._has_features else vectors.round(9))
+        return choose_questions(vectors, copies, store, self._model.evidence(), n_pairs, candidates)
 
     def worst_pairs(self, X: Any, n_pairs: int = 10) -> list[Violation]:
         """Return the training labels that are most likely to be wrong, worst first.
@@ -195,7 +245,10 @@ class PairMethods(BaseQQR):
             return self.result_.worst_pairs(n_pairs)
         vectors, store = self._training_vectors(X, "worst_pairs"), self._labels
         pairs, values = doubtful_labels(vectors, store, self._model.evidence(), n_pairs)
-        lower, upper = Thresholds.fixed(self.thresholds_ / self.R_).edges(0.0)
+        thresholds = self.thresholds_ / self.R_
+        if self._judged is not self._model:
+            thresholds = self._model.evidence().thresholds(None, None, thresholds)
+        lower, upper = Thresholds.fixed(thresholds).edges(0.0)
         lower[LOW] = -1
         excess = np.abs(values - np.clip(values, lower[pairs.codes], upper[pairs.codes]))
         return [
@@ -208,6 +261,23 @@ class PairMethods(BaseQQR):
             )
             for at in range(len(pairs))
         ]
+
+
+def _one_row(row: Any) -> Any:
+    is_named = hasattr(row, "to_frame") and all(isinstance(name, str) for name in row.index)
+    return (
+        row.to_frame().T.infer_objects() if is_named else getattr(row, "values", row).reshape(1, -1)
+    )
+
+
+def _blank_rows(model: Any, X: Any) -> Array:
+    """Return the rows of zeros, where the metric compares directions and they have none."""
+    while not hasattr(model, "has_unit_direction"):
+        model = getattr(model, "metric", None) or getattr(model, "model", None)
+        if model is None:
+            return np.empty(0, int)
+    is_blank = np.ravel((X != 0).sum(axis=1)) == 0
+    return np.flatnonzero(is_blank & model.has_unit_direction)
 
 
 def _shares(prior: Any, default: Array) -> Array:

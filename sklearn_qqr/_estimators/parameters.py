@@ -16,7 +16,8 @@ from .._quantify.run import Options
 from .._runtime.budget import Budget
 from .._runtime.model import Fit, Settings
 from .._runtime.notices import warn, warn_unused
-from .._runtime.threads import threads_for
+from .._runtime.threads import allowed_threads, threads_for
+from .._tables.targets import TARGET_TYPES
 
 KERNELS_WITH_GAMMA = ("rbf", "laplacian", "poly", "polynomial", "sigmoid", "chi2")
 # What stands in for an infinite C with features, where labels cannot be hard.
@@ -25,6 +26,7 @@ LARGEST_C = 1000.0
 
 def check_parameters(given: SimpleNamespace) -> None:
     check_choice("input", given.input, ("features", "pair_labels"))
+    check_choice("target_type", given.target_type, TARGET_TYPES)
     check_count("n_components", given.n_components, optional=True)
     check_count("max_iter", given.max_iter, optional=True)
     check_positive("tol", given.tol)
@@ -85,6 +87,7 @@ def _settings(given: SimpleNamespace, X: Any, rank: int | None, progress: Any) -
         given.gamma,
         Budget(given.tol, given.max_iter, verbose=bool(given.verbose), on_progress=progress),
         make_generator(given.random_state),
+        allowed_threads(),
     )
 
 
@@ -109,5 +112,6 @@ def fit_model(
     if X is None:
         return model, fit_labels(store, _options(given, model, rank, progress))
     fit = fit_metric if model == "metric" else fit_feature_map
+    settings = _settings(given, X, rank, progress)
     with threads_for(store.n_objects // 2):
-        return model, fit(X, store, _settings(given, X, rank, progress))
+        return model, fit(X, store, settings)

@@ -1,48 +1,52 @@
 """The one way to choose among candidates: held-out scores, weighed against their own noise."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import ndtri
 
 from .._typing import Array
 
-# Before any label is seen, the odds of a ladder's n-th rung fall with this power of n.
-CAUTION = 0.35
-# A ladder is left after so many falls in a row.
-PATIENCE = 3
+# A candidate that learns more must lead by this many standard errors.
+CAUTION = 0.5
+# A ladder is left after so many rungs without a gain.
+PATIENCE = 2
 
 
-def caution(n_rungs: int) -> Array:
-    return -CAUTION * np.log1p(np.arange(n_rungs))
+def standard_errors(gains: Array, weights: Array, groups: Array) -> float:
+    """Return the weighted mean gain over its standard error. Each group is one observation."""
+    if not weights.any():
+        return 0.0
+    total = gains @ weights
+    by_group = np.bincount(groups, weights * (gains - total / weights.sum()))
+    n_groups = np.count_nonzero(np.bincount(groups))
+    variance = by_group @ by_group * n_groups / max(n_groups - 1, 1)
+    return float(total / np.sqrt(variance + 1e-18)) if n_groups > 2 else 0.0
 
 
-def credences(scores: Sequence[Array], weights: Array, groups: Array, leaning: Array) -> Array:
-    """Return how far to believe that each candidate is the best.
-
-    `leaning` holds the log odds before the scores. A candidate that trails the best score by z
-    standard errors loses z^2 / 2 of them, with each of the `groups` as one observation.
-    """
-    distinct, groups = np.unique(groups, return_inverse=True)
-    if len(distinct) < 3 or not weights.any():
-        return np.asarray(softmax(leaning))
-    table, evidence = np.array(scores, float), []
-    for shortfall in table[np.argmax(table @ weights)] - table:
-        total = shortfall @ weights
-        by_group = np.bincount(groups, weights * (shortfall - total / weights.sum()))
-        variance = by_group @ by_group * len(distinct) / (len(distinct) - 1)
-        # Student's t, since a few groups give a poor standard error.
-        spread = (len(distinct) - 1) * variance + 1e-12
-        evidence.append(-len(distinct) / 2 * np.log1p(total**2 / spread))
-    return np.asarray(softmax(leaning + evidence))
+def beyond_luck(n_errors: float, n_labels: int) -> bool:
+    """Luck passes once in as many fits as there are labels, so more labels must show more."""
+    return bool(n_errors > ndtri(1 - 1 / max(n_labels, 2)))
 
 
-def climb(ladder: Iterable[Array], weights: Array, groups: Array) -> int:
-    """Return the rung to stop at. The first learns nothing, and later ones are made on demand."""
+def best_of(scores: list[Array], weights: Array, groups: Array) -> int:
+    """Return the first candidate that the best does not clearly beat."""
+    best = scores[int(np.argmax(np.array(scores) @ weights))]
+    return [standard_errors(best - own, weights, groups) < CAUTION for own in scores].index(True)
+
+
+def surely_best(scores: list[Array], weights: Array, groups: Array) -> int:
+    """The same, but the first stands unless it is beaten beyond luck."""
+    lead = scores[int(np.argmax(np.array(scores) @ weights))] - scores[0]
+    is_sure = beyond_luck(standard_errors(lead, weights, groups), len(np.unique(groups)))
+    return best_of(scores, weights, groups) if is_sure else 0
+
+
+def climb(ladder: Iterable[Array], weights: Array) -> list[Array]:
+    """Return the scores of the rungs, which are made on demand, until they have stopped gaining."""
     scores = []
     for found in ladder:
         scores.append(found)
-        changes = np.diff(np.array(scores[-PATIENCE - 1 :]) @ weights)
-        if np.sum(changes <= 0) == PATIENCE:
+        if len(scores) - np.argmax(np.array(scores) @ weights) > PATIENCE:
             break
-    return int(np.argmax(credences(scores, weights, groups, caution(len(scores)))))
+    return scores

@@ -11,21 +11,15 @@ from .._labels.sampling import Pairs
 from .._storage.format import stored_as
 from .._typing import Array
 
-# A small price on steepness keeps a few perfectly parted pairs from promising certainty.
-RIDGE = 1.0
-# Past about the root of this slope the price grows by its log, so that clear labels can earn it.
-TAIL = 1.0
-# Learned thresholds part until this share of the lowest or the highest level lies between them.
+# Where no level lies between a and b, this share of the rarer level does, on each side of the cut.
 BETWEEN_SHARE = 0.1
-# Where the levels overlap, a and b keep this share of the gap between their medians from the cut.
-LEAST_MARGIN = 0.2
 NO_EVIDENCE = (
     "This estimator was stored by a release that kept neither its labels nor a calibration. "
     "Fit it again to use this."
 )
 
 
-@stored_as("evidence")
+@stored_as("held-out pairs")
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """Labelled pairs, and their similarities at R = 1 from fits that did not see them.
@@ -37,8 +31,9 @@ class Evidence:
     values: Array
     shares: Array
     n_labels: int
-    tail: float = 1e12  # as before format 3: the price stays a square
-    trust: float = 1.0  # multiplies the log odds, where the pairs were not wholly unseen
+    # A price on steepness keeps a few perfectly parted pairs from promising certainty. Past about
+    # the root of this slope it grows by its log, so that clear labels can earn it.
+    tail: float = 1e12
 
     @property
     def levels(self) -> Array:
@@ -70,43 +65,34 @@ class Evidence:
 
         def loss(parameters: Array) -> float:
             chances = self._chances(terms, parameters)[np.arange(len(ranks)), ranks]
-            price = RIDGE * self.tail * np.log1p(parameters[:2] @ parameters[:2] / self.tail)
+            price = self.tail * np.log1p(parameters[:2] @ parameters[:2] / self.tail)
             return float(price - weights @ np.log(chances))
 
         bounds = [(0, None), (0, None), (None, None), *[(1e-3, None)] * (n_levels - 2)]
         start = np.array([0.5, 0.5, -1, *[2 / n_levels] * (n_levels - 2)])
         return np.asarray(minimize(loss, start, method="L-BFGS-B", bounds=bounds).x)
 
+    def _chances_at(self, values: Array) -> Array:
+        return self._chances(self._terms(values), self._parameters)
+
     def probabilities(self, values: Array, shares: Array | None = None) -> Array:
         """Return each seen level's chance, where the levels have these shares of all pairs."""
         if len(self.levels) == 1:
             return np.ones((*values.shape, 1))
-        chances = self._chances(self._terms(values), self.trust * self._parameters)
+        chances = self._chances_at(values)
         chances *= self.shares[self.levels] if shares is None else shares
         return chances / chances.sum(axis=-1, keepdims=True)
 
-    def _quantiles(self, masses: Array, wanted: Array) -> Array:
-        """Return quantiles of the values, where each level weighs as `masses` says."""
-        codes, order = self.pairs.codes, np.argsort(self.values)
-        totals = np.bincount(codes, self.pairs.weights, len(masses))
-        weights = (self.pairs.weights / totals[codes] * masses[codes])[order]
-        below = (np.cumsum(weights) - weights / 2)[weights > 0] / weights.sum()
-        return np.asarray(np.interp(wanted, below, self.values[order][weights > 0]))
-
-    def cuts(self) -> Array | None:
-        """Return where held-out pairs of each level are as many as the labels say, if any were."""
-        if len(np.unique(self.pairs.codes)) < 2:
-            return None
-        return self._quantiles(self.shares, np.cumsum(self.shares)[:-1])
-
-    def thresholds(self) -> Array | None:
-        """Return the cuts. With no level between a and b, those part as in the exact program."""
-        cuts, size = self.cuts(), len(self.shares)
-        if cuts is None or self.shares[1:-1].any():
-            return cuts
-        low, most_low = self._quantiles(np.eye(size)[0], np.array([0.5, 1 - BETWEEN_SHARE]))
-        high, most_high = self._quantiles(np.eye(size)[-1], np.array([0.5, BETWEEN_SHARE]))
-        margin = LEAST_MARGIN * abs(high - low)
-        return np.linspace(
-            min(most_low, cuts[0] - margin), max(most_high, cuts[0] + margin), size - 1
-        )
+    def thresholds(self, a: float | None, b: float | None, default: Array) -> Array:
+        """Keep those that are given, and cut where each level gets its share of these pairs."""
+        found, codes, order = default.copy(), self.pairs.codes, np.argsort(self.values)
+        if len(np.unique(codes)) > 1 and (a is None or b is None):
+            totals = np.bincount(codes, self.pairs.weights)
+            weights = (self.pairs.weights / totals[codes] * self.shares[codes])[order]
+            below = (np.cumsum(weights) - weights / 2) / weights.sum()
+            wanted = np.cumsum(self.shares)[:-1]
+            if not self.shares[1:-1].any():
+                wanted += BETWEEN_SHARE * min(self.shares[[0, -1]]) * np.linspace(-1, 1, len(found))
+            found = np.interp(wanted, below, self.values[order])
+        found[0], found[-1] = found[0] if a is None else a, found[-1] if b is None else b
+        return np.clip(found, -1 if a is None else a, 1 if b is None else b)

@@ -33,8 +33,10 @@ def _propagate(
     graph: Any, loads: Array, groups: Array, cap: float, rng: np.random.Generator
 ) -> Array:
     """Move nodes to the group that holds most of their partners, while it has room."""
-    groups = groups.copy()
+    groups, ends = groups.copy(), graph.nonzero()
     for _ in range(N_SWEEPS):
+        if (groups[ends[0]] == groups[ends[1]]).all():
+            break
         # Were all to move at once, partners would swap places for ever.
         movers = np.flatnonzero(rng.random(len(groups)) < 0.5)
         ties = (graph[movers] @ _membership(groups)).tocoo()
@@ -62,7 +64,7 @@ def _clusters(graph: Any, loads: Array, n_folds: int, rng: np.random.Generator) 
         return clusters
     large = np.flatnonzero(sizes[clusters] > share / 2)
     graph, loads, parts = graph[large][:, large], loads[large], np.arange(len(large))
-    for _ in range(N_LEVELS if len(large) else 0):
+    for _ in range(N_LEVELS if graph.nnz else 0):
         merged = _propagate(graph, loads, np.arange(len(loads)), share / 4, rng)
         merged = np.unique(merged, return_inverse=True)[1]
         graph, loads, parts = _contracted(graph, merged), np.bincount(merged, loads), merged[parts]
@@ -82,19 +84,26 @@ def _deal(loads: Array, order: Array, n_folds: int) -> Array:
 def assign_folds(
     store: LabelStore, n_folds: int, rng: np.random.Generator, units: Array | None = None
 ) -> Array:
-    """Return each object's fold. Objects of one unit share a fold, and classes are spread."""
-    n, pairs = store.n_objects, listed_pairs(store)
+    """Return each object's fold. Objects of one unit share a fold, and kinds are spread."""
+    # Pairs that were drawn from targets join objects at random, so there is nothing to keep whole.
+    n, pairs = store.n_objects, listed_pairs(store)[: None if store.targets is None else 0]
     units = np.arange(n) if units is None else units
-    graph = sparse.csr_array((np.ones(len(pairs)), (pairs.first, pairs.second)), (n, n))
-    graph = graph + graph.T
+    ends = units[np.array([pairs.first, pairs.second])]
     # Folds should be alike both in objects and in pairs.
-    loads = np.bincount(units, 1 / n + graph.sum(axis=1) / max(2 * len(pairs), 1))
-    graph, share = _contracted(graph, units), loads.sum() / n_folds
+    loads = np.bincount(units) / n
+    loads += np.bincount(ends.ravel(), minlength=len(loads)) / max(ends.size, 1)
+    across, share = ends[:, ends[0] != ends[1]], loads.sum() / n_folds
+    across = np.hstack([across, across[::-1]])
+    graph = sparse.csr_array((np.ones(across.shape[1]), tuple(across)), (len(loads),) * 2)
     clusters = _clusters(graph, loads, n_folds, rng)
     sizes, kinds = np.bincount(clusters, loads), np.zeros(clusters.max() + 1, np.int64)
     if store.classes is not None:
         kinds[clusters[units]] = store.classes
-    order = np.lexsort((rng.random(len(sizes)), kinds, -sizes.round(12)))
+        order = np.lexsort((rng.random(len(sizes)), kinds, -sizes.round(12)))
+    else:
+        # After the large groups, those with a match are dealt, so that each fold gets some.
+        np.maximum.at(kinds, clusters[ends[0]], pairs.codes)
+        order = np.lexsort((rng.random(len(sizes)), -sizes.round(12), -kinds, sizes < share / 4))
     dealt = _deal(sizes, order, n_folds)[clusters]
     refined = _propagate(graph, loads, dealt, OVERLOAD * share, rng)
     # Where every object has partners everywhere, the smallest fold would be drained.

@@ -1,31 +1,34 @@
 """Scoring a similarity on labels that its fit did not see.
 
-A held-out pair is ranked twice: against the held-out pairs of lower levels, and, if it is of the
-highest, against all the objects that a search for its partner would meet.
+A held-out pair is ranked against the held-out pairs of lower levels. A held-out object also asks
+its nearest neighbours to vote, and scores the log of the share that go to its own kind, so that a
+confident wrong vote costs dearly. Each class and each level counts alike.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.stats import rankdata
 
 from .._labels.levels import LOW, UNKNOWN
 from .._labels.sampling import Pairs, listed_pairs, sample_pairs
 from .._labels.store import LabelStore
 from .._numerics.vectors import pair_products
 from .._typing import Array
+from .choosing import standard_errors
 from .folds import assign_folds
 
-N_FOLDS = 5
+N_FOLDS = 3
 # Only as many folds are fitted as hold out this many labels.
 ENOUGH_HELD_OUT = 600
-PAIRS_PER_FOLD, HIDDEN_SHARE = 2000, 0.15
+MAX_PAIRS, HIDDEN_SHARE = 3000, 0.15
 MAX_QUERIES, MAX_RIVALS = 600, 2000
-# Ranks within these shares of the lower pairs, and of the rivals, are about equally good.
-JUDGED_FLOOR, SEARCH_FLOOR = 0.03, 0.001
+# Ranks within this share of the lower pairs are about equally good.
+JUDGED_FLOOR = 0.03
 
 
 @dataclass(frozen=True)
@@ -49,8 +52,7 @@ class Products:
 class Fold:
     """`pairs` are hidden from the fit, and `queries` are the places of some similar ones.
 
-    Most have a held-out first object. The others join two objects that the fit sees in other
-    pairs: what it memorises of those can help or harm a later search among them.
+    Most have a held-out first object. The others join two objects that the fit sees in other pairs.
     """
 
     store: LabelStore
@@ -79,20 +81,22 @@ class Fold:
         return self.pairs.first[self.queries]
 
     @cached_property
-    def _competes(self) -> Array:
-        store, n = self.store, self.store.n_objects
+    def voters(self) -> tuple[Array, Array]:
+        """Who votes, and who votes wrongly, of each query's own partner and the rivals."""
+        store, n, askers = self.store, self.store.n_objects, self.askers[:, None]
+        partners = self.pairs.second[self.queries, None]
         first, second = (ends[store.codes > LOW] for ends in store.listed())
         links = sparse.csr_array((np.ones(len(first), bool), (first, second)), (n, n))
         linked = (links + links.T)[self.askers][:, self.rivals].toarray()
-        askers = self.askers[:, None]
-        competes = (store.implied(askers, self.rivals) <= LOW) & ~linked & (askers != self.rivals)
-        if store.classes is not None:
-            return competes
-        # A fit can move the objects that it saw away from all new ones, and so flatter a new
-        # partner. Only rivals that it knew as well as the partner are a test.
-        taught = listed_pairs(self.training)
-        seen = np.isin(np.arange(n), self.kept[np.append(taught.first, taught.second)])
-        return competes & (seen[self.rivals] == seen[self.pairs.second[self.queries], None])
+        votes = ~linked & (askers != self.rivals) & (partners != self.rivals)
+        if not store.is_by_row:
+            # A fit can move the objects that it saw away from all new ones, and so flatter a new
+            # partner. Only rivals that it knew as well as the partner are a test.
+            taught = listed_pairs(self.training)
+            seen = np.isin(np.arange(n), self.kept[np.append(taught.first, taught.second)])
+            votes &= seen[self.rivals] == seen[partners]
+        is_wrong = store.implied(askers, self.rivals) <= LOW
+        return np.insert(votes, 0, True, axis=1), np.insert(is_wrong, 0, False, axis=1)
 
     def products(self, rows: Any) -> Products:
         """`rows` has a dense or sparse row for every object."""
@@ -104,61 +108,82 @@ class Fold:
         squares = np.einsum("ij,ij->i", rows, rows)
         return Products(pair_products(rows, first, rows, second), against, squares)
 
-    def scaled(self, products: Products, factors: Array) -> Products:
-        """Return the products of the same rows, each multiplied by its factor."""
+    def cosines(self, products: Products) -> Products:
+        factors = (np.maximum(products.squares, 0) + 1e-12) ** -0.5
         return Products(
             products.pairs * factors[self.pairs.first] * factors[self.pairs.second],
             products.rivals * factors[self.askers, None] * factors[self.rivals],
             products.squares * factors**2,
         )
 
-    def cosines(self, products: Products) -> Products:
-        return self.scaled(products, (np.maximum(products.squares, 0) + 1e-12) ** -0.5)
+    def right_votes(self, cosines: Products) -> Array:
+        """Return each query's share of right votes. The k-th nearest has 1 / (k (k + 1)) of all."""
+        votes, is_wrong = self.voters
+        nearness = np.column_stack([cosines.pairs[self.queries], cosines.rivals])
+        # The last bit carries the verdict through a plain sort, and puts the wrong first in a tie.
+        keys = (((2 + nearness) * 2**20).astype(np.int32) * 2 + is_wrong) * votes + ~votes
+        keys.sort(axis=1)
+        ranks = np.arange(keys.shape[1], 0, -1, dtype=np.float32)
+        return np.asarray((~keys & 1).astype(np.float32) @ (1 / ranks / (ranks + 1)))
 
-    def shares_ahead(self, cosines: Products) -> Array:
-        ahead = (cosines.rivals > cosines.pairs[self.queries, None] - 1e-6) & self._competes
-        return np.count_nonzero(ahead, axis=1) / np.maximum(self._competes.sum(axis=1), 1)
 
-
-def _held_out_pairs(store: LabelStore, held_out: Array, rng: np.random.Generator) -> Pairs:
-    """Pairs of two held-out objects are the fair test. Where those are few, one must do."""
-    members = np.flatnonzero(held_out)
-    among = store.subset(members)
-    if not len(store.keys) or min(among.counts[store.counts > 0]) >= PAIRS_PER_FOLD / 20:
-        pairs = sample_pairs(among, PAIRS_PER_FOLD, PAIRS_PER_FOLD, rng)
-        return replace(pairs, first=members[pairs.first], second=members[pairs.second])
-    pairs = sample_pairs(store, PAIRS_PER_FOLD, 2 * PAIRS_PER_FOLD, rng)
+def _held_out_pairs(
+    store: LabelStore, held_out: Array, count: int, rng: np.random.Generator
+) -> Pairs:
+    """Return pairs of a held-out object with any other, the held-out one first."""
+    pairs = sample_pairs(store, count, MAX_PAIRS, rng, among=held_out)
     ends = np.array([pairs.first, pairs.second])
     first, second = np.where(held_out[pairs.first], ends, ends[::-1])
-    return replace(pairs, first=first, second=second)[held_out[first]]
+    return replace(pairs, first=first, second=second)
 
 
 def _hidden_pairs(store: LabelStore, held_out: Array, rng: np.random.Generator) -> Pairs:
     """Return some listed pairs of kept objects that both have other partners."""
     pairs = listed_pairs(store)
-    pairs = pairs[~held_out[pairs.first] & ~held_out[pairs.second]]
+    # A row's own class or target would give a hidden pair away.
+    pairs = pairs[~held_out[pairs.first] & ~held_out[pairs.second] & (not store.is_by_row)]
     degrees = np.bincount(np.append(pairs.first, pairs.second), minlength=store.n_objects)
     pairs = pairs[np.minimum(degrees[pairs.first], degrees[pairs.second]) > 1]
-    return pairs[rng.permutation(len(pairs))[: min(int(HIDDEN_SHARE * len(pairs)), PAIRS_PER_FOLD)]]
+    return pairs[rng.permutation(len(pairs))[: min(int(HIDDEN_SHARE * len(pairs)), MAX_PAIRS)]]
+
+
+def _balanced(store: LabelStore, pairs: Pairs) -> Array:
+    """Return weights that give each level, and within it each class, the same total."""
+    weights, kinds = pairs.weights, pairs.codes.astype(np.int64)
+    if store.classes is not None:
+        kinds = kinds + store.scale.size * (1 + store.classes[pairs.first])
+    for group in (kinds, pairs.codes):
+        weights = weights / np.bincount(group, weights)[group]
+    return weights
 
 
 def _shares_of_lower_ahead(values: Array, pairs: Pairs) -> Array:
     """Return for each pair the share of those of lower levels that beat it. Ties count half."""
     shares, order = np.zeros(len(values)), np.argsort(values)
     for code in np.unique(pairs.codes)[1:]:
-        lower, own = order[pairs.codes[order] < code], pairs.codes == code
+        lower, own = order[pairs.codes[order] < code], order[pairs.codes[order] == code]
         below = np.append(0, np.cumsum(pairs.weights[lower]))
         places = [np.searchsorted(values[lower], values[own] + step) for step in (-1e-6, 1e-6)]
         shares[own] = 1 - below[places].mean(axis=0) / below[-1]
     return shares
 
 
-@dataclass(frozen=True)
 class Jury:
-    """Folds of some objects. Scores of one of the `units` are not independent of each other."""
+    """Folds of some objects. Scores of one of the `units` are not independent of each other.
 
-    folds: list[Fold]
-    units: Array
+    `weights` say how much each score counts, and `groups` hold its unit.
+    """
+
+    def __init__(self, folds: list[Fold], units: Array) -> None:
+        self.folds, self.units, store = folds, units, folds[0].store
+        self.pairs = Pairs.join([fold.pairs for fold in folds])
+        self._even = replace(self.pairs, weights=_balanced(store, self.pairs))
+        self._is_new = np.concatenate([fold.is_new for fold in folds])
+        self._is_ranked = self.pairs.codes > self.pairs.codes.min(initial=store.scale.size)
+        ranked = self._even[self._is_ranked]
+        asked = Pairs.join([fold.pairs[fold.queries] for fold in folds])
+        self.weights = np.append(ranked.weights / ranked.weights.sum(), _balanced(store, asked))
+        self.groups = units[np.append(ranked.first, asked.first)]
 
     @classmethod
     def of(
@@ -171,79 +196,67 @@ class Jury:
     ) -> "Jury":
         """`copies` numbers the distinct rows. Those, or coarser `units`, are held out whole."""
         units = copies if units is None else units
-        fold_of = assign_folds(store, N_FOLDS, rng, units)
-        n_folds = min(N_FOLDS, -(-N_FOLDS * ENOUGH_HELD_OUT // n_labels))
+        # Where objects have several partners, holding one out takes pairs from the others too.
+        n_parts = N_FOLDS * (1 + (len(store.keys) > store.n_objects and not store.is_by_row))
+        fold_of = assign_folds(store, n_parts, rng, units)
+        n_folds = min(n_parts, -(-N_FOLDS * ENOUGH_HELD_OUT // n_labels))
         rivals, folds = rng.permutation(store.n_objects)[:MAX_RIVALS], []
         top = np.flatnonzero(store.counts).max(initial=LOW + 1)
-        for fold in rng.permutation(N_FOLDS)[:n_folds]:
+        for fold in rng.permutation(n_parts)[:n_folds]:
             held_out = fold_of == fold
-            pairs = Pairs.join(
-                [draw(store, held_out, rng) for draw in (_held_out_pairs, _hidden_pairs)]
-            )
+            new = _held_out_pairs(store, held_out, MAX_PAIRS // n_folds, rng)
+            pairs = Pairs.join([new, _hidden_pairs(store, held_out, rng)])
             pairs = pairs[copies[pairs.first] != copies[pairs.second]]
-            # Where everything is alike, a search has no wrong answer.
+            # Where everything is alike, a vote has no wrong answer.
             queries = np.flatnonzero((pairs.codes == top) & store.counts[:top].any())
-            queries = rng.permutation(queries)[: MAX_QUERIES // n_folds]
-            folds.append(Fold(store, held_out, pairs, queries, rivals))
+            queries = queries if store.is_by_row else rng.permutation(queries)
+            folds.append(Fold(store, held_out, pairs, queries[: MAX_QUERIES // n_folds], rivals))
         return cls(folds, units)
 
-    @cached_property
-    def _pairs(self) -> Pairs:
-        return Pairs.join([fold.pairs for fold in self.folds])
+    def products(self, rows: Iterable[Any]) -> list[Products]:
+        """`rows` has each fold's own vectors."""
+        return [*map(Fold.products, self.folds, rows)]
 
-    @cached_property
-    def _is_new(self) -> Array:
-        return np.concatenate([fold.is_new for fold in self.folds])
-
-    @cached_property
-    def weights_of_new(self) -> Array:
-        """`weights`, with 0 for the pairs of two objects that the fit saw."""
-        queries = [fold.is_new[fold.queries] for fold in self.folds]
-        return self.weights * np.concatenate([self._is_new[self._is_ranked], *queries])
-
-    @cached_property
-    def _is_ranked(self) -> Array:
-        return self._pairs.codes > self._pairs.codes.min(initial=np.iinfo(np.int8).max)
-
-    @cached_property
-    def weights(self) -> Array:
-        """How much each of the scores counts. The two kinds of rank count alike."""
-        judged, n_queries = self._pairs.weights[self._is_ranked], len(self._askers)
-        searched = np.full(n_queries, 1 / max(n_queries, 1))
-        return np.append(judged / (judged.sum() or 1), searched) / 2
-
-    @cached_property
-    def _askers(self) -> Array:
-        return np.concatenate([fold.askers for fold in self.folds])
-
-    def near_misses(self, products: Sequence[Products]) -> float:
-        """Return 1 if all the lowest pairs are closer than unrelated objects, 0 if no closer."""
-        ranks = []
-        for fold, own in zip(self.folds, products, strict=True):
-            cosines = fold.cosines(own)
-            unrelated = np.sort(cosines.rivals[:50], axis=None)
-            lows = cosines.pairs[fold.pairs.codes == self._pairs.codes.min(initial=127)]
-            ranks += [*np.searchsorted(unrelated, lows) / len(unrelated)] if unrelated.size else []
-        return max(2 * float(np.mean(ranks or [0])) - 1, 0)
-
-    def room_above(self, scores: Array) -> float:
-        """Return how far the mean score is below that of a perfect similarity."""
-        is_searched = np.arange(len(scores)) >= len(scores) - len(self._askers)
-        perfect = -np.log(np.where(is_searched, SEARCH_FLOOR, JUDGED_FLOOR))
-        return float((perfect - scores) @ self.weights) if len(scores) else np.inf
-
-    @cached_property
-    def groups(self) -> Array:
-        """The unit of each of the scores."""
-        return self.units[np.append(self._pairs.first[self._is_ranked], self._askers)]
+    def squared_error(self, outputs: Sequence[Array], targets: Array) -> float:
+        """Return how far held-out rows land from their targets. For classes it is Brier's score."""
+        errors, classes = np.full(len(targets), np.nan), self.folds[0].store.classes
+        for fold, own in zip(self.folds, outputs, strict=True):
+            centred = targets[fold.held_out] - np.nanmean(targets[fold.kept], axis=0)
+            errors[fold.held_out] = np.square(own[fold.held_out] - centred).sum(axis=1)
+        tested = ~np.isnan(errors)
+        kinds = np.zeros(tested.sum(), int) if classes is None else classes[tested]
+        return float(errors[tested] @ (1 / np.bincount(kinds)[kinds]))
 
     def scores(self, products: Sequence[Products]) -> Array:
-        """Return minus the log of each rank, given the products of each fold's own fit."""
+        """Return the log scores, given the products of each fold's own fit."""
         cosines = [fold.cosines(own) for fold, own in zip(self.folds, products, strict=True)]
         values = np.concatenate([own.pairs for own in cosines])
-        judged = np.empty(len(values))
+        ahead = np.empty(len(values))
         for kind in (self._is_new, ~self._is_new):
-            judged[kind] = _shares_of_lower_ahead(values[kind], self._pairs[kind])
-        judged = judged[self._is_ranked]
-        searched = [fold.shares_ahead(own) for fold, own in zip(self.folds, cosines, strict=True)]
-        return -np.log(np.append(JUDGED_FLOOR + judged, SEARCH_FLOOR + np.concatenate(searched)))
+            ahead[kind] = _shares_of_lower_ahead(values[kind], self._even[kind])
+        right = np.concatenate([*map(Fold.right_votes, self.folds, cosines)])
+        # Votes fall with the square of the rank, so half their log is on the scale of a rank's.
+        return np.append(-np.log(JUDGED_FLOOR + ahead[self._is_ranked]), np.log(right) / 2)
+
+    def levels_lead(self, products: Sequence[Products]) -> float:
+        """Return by how many standard errors the pairs' values rise with their levels."""
+        weights, codes = self._even.weights, self.pairs.codes
+        if not self._is_ranked.any():
+            return 0.0
+        ranks = rankdata(self.values(products))
+        ranks, levels = (one - np.average(one, weights=weights) for one in (ranks, codes))
+        return standard_errors(ranks * levels, weights, self.units[self.pairs.first])
+
+    def search_lead(self, products: Sequence[Products]) -> float:
+        """Return by how many standard errors similar pairs are closer than their rivals."""
+        leads = []
+        for fold, own in zip(self.folds, map(Fold.cosines, self.folds, products), strict=True):
+            votes = fold.voters[0][:, 1:]
+            signs = np.sign(own.pairs[fold.queries, None] - own.rivals) * votes
+            leads.append(signs.sum(axis=1) / np.maximum(votes.sum(axis=1), 1))
+        asked = slice(np.count_nonzero(self._is_ranked), None)
+        return standard_errors(np.concatenate(leads), self.weights[asked], self.groups[asked])
+
+    def values(self, products: Sequence[Products]) -> Array:
+        """Return the similarities of `pairs`."""
+        return np.concatenate([own.pairs for own in map(Fold.cosines, self.folds, products)])

@@ -1,8 +1,8 @@
 """Which pairs to ask about next.
 
 A question is worth the doubt about its answer, times the number of pairs that the answer settles.
-Among twins that picks near neighbours at the cut. Among large classes it picks uncertain objects,
-each against a group that is already linked. A batch is spread over where the worth lies.
+Among duplicates that picks near neighbours at the cut. Among large classes it picks uncertain
+objects, each against a group that is already linked. A batch is spread over where the worth lies.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._labels.groups import Groups
 from .._labels.levels import UNKNOWN
 from .._labels.sampling import sample_pairs
 from .._labels.store import LabelStore, pair_keys
-from .._numerics.vectors import distinct_rows, pair_products
+from .._numerics.vectors import pair_products
 from .._typing import Array
 from .evidence import Evidence
 from .proposals import any_unlabelled, neighbours, to_groups
@@ -66,11 +66,16 @@ def _worth(pairs: Array, vectors: Array, groups: Groups, evidence: Evidence) -> 
 
 
 def choose_questions(
-    vectors: Array, store: LabelStore, evidence: Evidence, n_pairs: int, candidates: Array | None
+    vectors: Array,
+    copies: Array,
+    store: LabelStore,
+    evidence: Evidence,
+    n_pairs: int,
+    candidates: Array | None,
 ) -> Array:
+    """`copies` has a number for each object, which only its exact copies share."""
     n, rng = store.n_objects, np.random.default_rng(store.counts.sum())
     groups = Groups.among(sample_pairs(store, 3 * n, len(store.keys), rng), n, store.scale.high)
-    copies = distinct_rows(vectors)
     pairs = neighbours(vectors, copies, n_pairs, rng) if candidates is None else candidates
     worth = _worth(pairs, vectors, groups, evidence)
     if candidates is None:

@@ -65,13 +65,20 @@ def _unlisted(store: LabelStore, first: Array, second: Array) -> Pairs:
 
 
 def sample_pairs(
-    store: LabelStore, n_implied: int, max_listed: int, rng: np.random.Generator
+    store: LabelStore,
+    n_implied: int,
+    max_listed: int,
+    rng: np.random.Generator,
+    among: Array | None = None,
 ) -> Pairs:
     """Return, of each level, at most `max_listed` listed pairs and about `n_implied` others.
 
-    Every object gets a like number of implied partners, so small classes are not drowned.
+    Every object gets a like number of implied partners, so small classes are not drowned. Each
+    pair has an end in the mask `among`.
     """
     listed = listed_pairs(store)
+    if among is not None:
+        listed = listed[among[listed.first] | among[listed.second]]
     parts = []
     for code, n_unlisted in enumerate(store.implied_counts):
         level = listed[listed.codes == code]
@@ -80,7 +87,8 @@ def sample_pairs(
             level = _standing_for(drawn, level.weights.sum())
         parts.append(level)
         if n_unlisted:
-            parts.append(_standing_for(_draw_implied(store, code, n_implied, rng), n_unlisted))
+            drawn = _draw_implied(store, code, n_implied, rng, among)
+            parts.append(_standing_for(drawn, n_unlisted * (1 if among is None else among.mean())))
     return Pairs.join(parts)
 
 
@@ -89,7 +97,9 @@ def _standing_for(pairs: Pairs, total_weight: float) -> Pairs:
     return Pairs(pairs.first, pairs.second, pairs.codes, pairs.weights * factor)
 
 
-def _draw_implied(store: LabelStore, code: int, n_pairs: int, rng: np.random.Generator) -> Pairs:
+def _draw_implied(
+    store: LabelStore, code: int, n_pairs: int, rng: np.random.Generator, among: Array | None
+) -> Pairs:
     """Draw partners, each weighted by the number of partners that it was drawn from."""
     classes = np.full(store.n_objects, -1) if store.classes is None else store.classes.copy()
     if store.rest == LOW:
@@ -103,12 +113,13 @@ def _draw_implied(store: LabelStore, code: int, n_pairs: int, rng: np.random.Gen
     start = (np.cumsum(class_sizes) - class_sizes)[classes[members]]
     n_partners = len(members) - size if code == LOW else size - 1
 
-    own = np.resize(rng.permutation(np.flatnonzero(n_partners)), n_pairs)
+    able = np.flatnonzero(n_partners if among is None else n_partners * among[members])
+    own = np.resize(rng.permutation(able), n_pairs if len(able) else 0)
     offset = rng.integers(n_partners[own])
     if code == LOW:
         partner = offset + size[own] * (offset >= start[own])
     else:
         partner = start[own] + offset + (start[own] + offset >= own)
     first, second = members[own], members[partner]
-    drawn = Pairs(first, second, np.full(n_pairs, code, np.int8), n_partners[own].astype(float))
+    drawn = Pairs(first, second, np.full(len(own), code, np.int8), n_partners[own].astype(float))
     return drawn[~store.find(first, second)[0]]

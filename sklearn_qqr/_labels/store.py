@@ -35,6 +35,14 @@ class LabelStore:
     names: Names | None = None
     # The names are in the order of first mention, which nobody chose.
     order_is_incidental: bool = False
+    # A vector for each object (NaN for none), where the listed pairs were drawn from such.
+    targets: Array | None = None
+
+    @property
+    def is_by_row(self) -> bool:
+        """Whether every label follows from one class or target for each object."""
+        only_classes = self.rest == UNKNOWN and (self.codes == UNKNOWN).all()
+        return self.targets is not None or bool(self.classes is not None and only_classes)
 
     def listed(self) -> tuple[Array, Array]:
         return np.divmod(self.keys, max(self.n_objects, 1))
@@ -129,6 +137,7 @@ class LabelStore:
             codes=self.codes[kept[order]],
             weights=None if self.weights is None else self.weights[kept[order]],
             classes=None if self.classes is None else self.classes[indices],
+            targets=None if self.targets is None else self.targets[indices],
             names=None if self.names is None else tuple(self.names[i] for i in indices),
         )
 

@@ -1,22 +1,22 @@
 """A map with features: learn the metric, lay out its neighbours, and place objects among them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from sklearn.neighbors import NearestNeighbors
 
 from .._judging.evidence import Evidence
-from .._judging.trials import Trial
 from .._labels.groups import linked_groups
 from .._labels.levels import LOW
 from .._labels.sampling import listed_pairs
 from .._labels.store import LabelStore
-from .._metric.batches import Batch
 from .._metric.coordinates import Rows
-from .._metric.fit import MetricFit
-from .._metric.landmarks import reach_of, remoteness
-from .._metric.model import Metric, batches_of_rows
-from .._numerics.vectors import unit_rows
+from .._metric.fit import learn_metric
+from .._metric.model import RowFunction, batches_of_rows
+from .._numerics.vectors import pair_products, unit_rows
 from .._runtime.batches import row_batches
 from .._runtime.memory import require_memory
 from .._runtime.model import Fit, Settings
@@ -34,8 +34,17 @@ N_VOTERS = 10
 VOTE_POWER = 14
 # Neighbours within about this distance on the map, in links, vote for the same place.
 VOTE_RADIUS = 1.6
-# A tested pair's label has still moved its neighbours on the map, which flatters the test.
-TRUST = 0.8
+# Past this many times the data's extent an object is an outlier.
+REACH = 2.0
+
+
+def reach_of(points: Array) -> float:
+    return REACH * max(float(np.quantile(np.linalg.norm(points, axis=1), 0.99, method="lower")), 1)
+
+
+def remoteness(points: Array, reach: float) -> Array:
+    """Return 1 within reach of the data, and beyond it the square of the times exceeded."""
+    return np.maximum(np.square(points).sum(axis=1) / reach**2, 1)
 
 
 def place_among(vectors: Array, known: Array, points: Array, radius: float, power: float) -> Array:
@@ -55,10 +64,10 @@ def place_among(vectors: Array, known: Array, points: Array, radius: float, powe
 @stored_as("feature map")
 @dataclass(frozen=True, eq=False)
 class FeatureMap:
-    """`known` holds the metric's vectors of the objects that were laid out, at `points`."""
+    """`known` holds the objects laid out at `points`: the metric's vectors, or sparse rows of X."""
 
-    metric: Metric
-    known: Array
+    metric: RowFunction
+    known: Any
     points: Array
     radius: float
     power: float = VOTE_POWER
@@ -66,13 +75,26 @@ class FeatureMap:
     reach: float = np.inf
 
     def evidence(self) -> Evidence | None:
-        return self.held_out
+        return self.held_out or self.metric.evidence()
+
+    @property
+    def judged(self) -> Any:
+        """The model whose similarities the evidence is about.
+
+        The layout saw every label, so only the metric has held-out pairs. Maps of formats 2 and 3
+        have evidence of their own.
+        """
+        return self if self.held_out else self.metric
+
+    @cached_property
+    def _known(self) -> Array:
+        return self.metric.vectors(self.known) if sparse.issparse(self.known) else self.known
 
     def place(self, vectors: Array) -> Array:
         placed = np.empty((len(vectors), self.points.shape[1]))
-        for batch in row_batches(len(vectors), 16 * len(self.known) + 8000):
+        for batch in row_batches(len(vectors), 16 * len(self.points) + 8000):
             placed[batch] = place_among(
-                vectors[batch], self.known, self.points, self.radius, self.power
+                vectors[batch], self._known, self.points, self.radius, self.power
             )
         return placed
 
@@ -87,58 +109,67 @@ class FeatureMap:
         return placed + outward[:, None] * unit_rows(placed)
 
 
-def _objects_to_lay_out(store: LabelStore, rng: np.random.Generator) -> Array:
+def _objects_to_lay_out(
+    store: LabelStore, classes: Array | None, rng: np.random.Generator
+) -> Array:
     listed = listed_pairs(store)
     links = listed[listed.codes > LOW]
     order = rng.permutation(store.n_objects)
-    if store.classes is not None:
+    if classes is not None:
         # Each class gets a place, however small it is.
-        order = np.append(order[np.unique(store.classes[order], return_index=True)[1]], order)
+        order = np.append(order[np.unique(classes[order], return_index=True)[1]], order)
     return np.unique(np.concatenate([links.first, links.second, order[:MAX_LAID_OUT]]))
 
 
-def _as_placed(fold: Trial, model: FeatureMap, points: Array) -> Trial:
-    """Place the objects of a fold's pairs as new ones: among the others that the fold's fit saw.
+def _voted_classes(vectors: Array, classes: Array) -> Array:
+    """Return the class that each row with one would be given by the others, if it were new."""
+    rows, voted = np.flatnonzero(classes >= 0), classes.copy()
+    if len(rows) > 1:
+        search = NearestNeighbors(n_neighbors=min(N_VOTERS, len(rows) - 1), algorithm="brute")
+        distances, voters = search.fit(vectors[rows]).kneighbors()
+        votes = ((distances[:, :1] + 1e-9) / (distances + 1e-9)) ** VOTE_POWER
+        said = classes[rows][voters]
+        support = np.einsum("nij,nj->ni", said[:, :, None] == said[:, None], votes)
+        voted[rows] = said[np.arange(len(rows)), support.argmax(axis=1)]
+    return voted
 
-    The layout saw every label, so neither end of a tested pair may keep its own place.
-    """
-    points, seen = points[fold.objects], np.flatnonzero(~fold.held_out)
-    placed = points.copy()
-    ends = np.append(fold.pairs.first, fold.pairs.second)
-    new, even, odd = np.flatnonzero(fold.held_out), seen[::2], seen[1::2]
-    for objects, voters in ((new, seen), (even, odd), (odd, even)) if len(odd) else ():
-        tested = np.intersect1d(ends, objects)
-        among = replace(model, known=fold.vectors[voters], points=points[voters])
-        placed[tested] = among.place(fold.vectors[tested])
-    return replace(fold, vectors=onto_sphere(placed))
+
+def _thresholds(vectors: Array, evidence: Evidence) -> Array:
+    """Cut the map's similarities so that the levels get the shares that they have in the labels."""
+    values = pair_products(vectors, evidence.pairs.first, vectors, evidence.pairs.second)
+    return replace(evidence, values=values).thresholds(
+        None, None, np.ones(len(evidence.shares) - 1)
+    )
 
 
 def fit_feature_map(X: Any, store: LabelStore, settings: Settings) -> Fit:
     assert settings.rank is not None
-    fit = MetricFit(X, store, replace(settings, rank=None))
-    metric = fit.metric
-
-    chosen = Batch.of(store, _objects_to_lay_out(store, settings.rng))
-    n_bytes = 30.0 * fit.metric.outputs(fit.rows[:1])[0].shape[1] * len(chosen.objects)
-    require_memory(n_bytes, f"A map of {len(chosen.objects):,} linked objects", "Fit a subset.")
-    known, features = metric.vectors(X[chosen.objects]), metric.rows(X[chosen.objects]).points
-    graph = neighbour_graph(known, features, chosen.store)
-    layout = MapFit(graph, settings.budget, settings.rng, C=settings.C).layout(settings.rank - 1)
+    learned = learn_metric(X, store, replace(settings, rank=None), is_for_map=True)
+    metric, complaints, rng = learned.metric, learned.complaints, learned.teaching.rng("map")
+    # A row's own class or target must not place it, or the map would part any classes at all.
+    told = LabelStore(store.n_objects, scale=store.scale)
+    if learned.trusts_labels and not store.is_by_row:
+        told = replace(store, classes=None, names=None)
+    chosen = _objects_to_lay_out(told, store.classes, rng)
+    n_bytes = 30.0 * metric.vectors(X[:1]).shape[1] * len(chosen)
+    require_memory(n_bytes, f"A map of {len(chosen):,} linked objects", "Fit a subset.")
+    known, features = metric.vectors(X[chosen]), metric.rows(X[chosen]).points
+    told = told.subset(chosen)
+    if learned.trusts_labels and store.classes is not None:
+        told = replace(told, classes=_voted_classes(known, store.classes[chosen]))
+    graph = neighbour_graph(known, features, told)
+    layout = MapFit(graph, settings.budget, rng, C=settings.C).layout(settings.rank - 1)
     points = arrange_pieces(layout.points, linked_groups(listed_pairs(graph), len(known)), features)
     points -= points.mean(axis=0)
     scale = scale_for_sphere(points)
-    model = FeatureMap(metric, known, scale * points, scale * VOTE_RADIUS, reach=reach_of(features))
-
-    vectors = model.vectors(X)
-    placed = vectors[:, 1:] / vectors[:, :1]
-    evidence = fit.teaching.evidence(
-        [_as_placed(trial, model, placed) for trial in fit.trials(MAX_LAID_OUT)]
+    stored = X[chosen] if sparse.issparse(X) else known
+    model = FeatureMap(
+        metric, stored, scale * points, scale * VOTE_RADIUS, reach=reach_of(features)
     )
-    evidence, complaints = replace(evidence, trust=TRUST), fit.complaints
-    if not layout.converged:
+    if not (layout.converged or settings.budget.was_stopped):
         complaints.append(
             f"The map did not converge in {layout.n_iter} iterations. Raise max_iter."
         )
-    cuts = evidence.cuts()
-    thresholds = np.ones(store.scale.size - 1) if cuts is None else cuts
-    return Fit(replace(model, held_out=evidence), vectors, thresholds, layout.n_iter, complaints)
+    assert metric.held_out is not None
+    vectors = model.vectors(X)
+    return Fit(model, vectors, _thresholds(vectors, metric.held_out), layout.n_iter, complaints)

@@ -13,6 +13,8 @@ from .._storage.format import stored_as
 from .._typing import Array, Precision
 from .warp import Warp
 
+# Wider input is pixels, words or embeddings, which are compared by their direction.
+MAX_TABLE_WIDTH = 60
 # Wider input keeps its principal components, and the rest is hashed into the other columns.
 MAX_WIDTH = 2048
 N_PRINCIPAL = 256
@@ -22,8 +24,6 @@ SPARSE_SHARE, N_SPARSE_PRINCIPAL = 0.1, 128
 N_HASHES = 8
 # A cell is wild if it lies this many times the range of the column's other cells outside it.
 WILD = 5
-# A scaled value this large is far from everything already, and larger ones overflow.
-FAR = 1e6
 
 
 def dense(X: Any) -> Array:
@@ -33,13 +33,13 @@ def dense(X: Any) -> Array:
 def without_wild_cells(X: Any) -> Any:
     """Return a copy for statistics, in which a code such as -9999 no longer sets the scale."""
     n_wild = 1 + X.shape[0] // 100
-    if sparse.issparse(X):
+    if is_sparse_by_nature(X):
         X = sparse.csr_array(X, dtype=float, copy=True)
         lengths = np.sqrt(X.multiply(X).sum(axis=1))
         longest = WILD * np.sort(lengths)[max(len(lengths) - 1 - n_wild, 0)]
         X.data *= np.repeat((lengths <= longest) | (longest == 0), np.diff(X.indptr))
         return X
-    X = np.array(X, dtype=float)
+    X = dense(X)
     if len(X) < 10:
         return X
     low, high = np.sort(X, axis=0)[[n_wild, -1 - n_wild]]
@@ -101,9 +101,13 @@ class Coordinates:
     scale: Array
     principal: Array | None = None
     hashing: Any = None
-    far: float = FAR
+    far: float = 1e6  # a scaled value this large is far from everything, and larger ones overflow
     stays_sparse: bool = False
     warp: Warp | None = None
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.mean) > MAX_TABLE_WIDTH
 
     def scaled(self, X: Any) -> tuple[Any, Array]:
         """Return rows, and an offset to subtract from them that would make sparse rows dense."""

@@ -5,25 +5,22 @@ on held-out labels.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import reduce
 from operator import add
 from typing import Any, Protocol
 
 import numpy as np
 
-from .._judging.choosing import climb
+from .._judging.choosing import best_of, climb
 from .._judging.jury import Fold, Jury, Products
-from .._labels.sampling import Pairs, sample_pairs
-from .._labels.store import LabelStore
+from .._labels.sampling import Pairs
+from .._runtime.budget import Budget
 from .._typing import Array
-from .loss import CutLoss
+from .loss import IntervalLoss
 
 PAIRS_PER_STEP = 256
 LADDER = (0, 8, 16, 32, 64, 128, 256, 512)
-MAX_PASSES = 16
-IMPLIED_PER_OBJECT, MAX_PAIRS = 1, 100_000
-CUT_STRIDE = 0.015
+CUT_STRIDE, MAX_PASSES = 0.015, 16
 
 Backward = Callable[[Array, Array], list[Array]]
 
@@ -57,38 +54,27 @@ def similarities_and_backward(
     return values, backward
 
 
-def _pairs_to_learn(store: LabelStore, objects: Array, rng: np.random.Generator) -> Pairs:
-    pairs = sample_pairs(store, IMPLIED_PER_OBJECT * len(objects), MAX_PAIRS, rng)
-    means = np.bincount(pairs.codes, pairs.weights) / np.maximum(np.bincount(pairs.codes), 1)
-    weights = (pairs.weights / means[pairs.codes]).astype(np.float32)
-    return replace(pairs, first=objects[pairs.first], second=objects[pairs.second], weights=weights)
-
-
 class Descent:
     """Adam with one second moment for each array, so that a rotation of X changes nothing.
 
-    `given` holds the thresholds, with NaN for those to learn. `store` holds the labels among
-    `objects`, which are rows of the learners.
+    `given` holds the thresholds, with NaN for those to learn. `pairs` are rows of the learners.
     """
 
     def __init__(
-        self,
-        learners: Sequence[Learner],
-        store: LabelStore,
-        objects: Array,
-        given: Array,
-        rng: np.random.Generator,
+        self, learners: Sequence[Learner], pairs: Pairs, given: Array, rng: np.random.Generator
     ) -> None:
-        self.learners, self.given, self.rng = learners, given, rng
-        self.pairs, self.n_steps = _pairs_to_learn(store, objects, rng), 0
+        self.learners, self.pairs, self.given, self.rng = learners, pairs, given, rng
+        self.n_steps = 0
         self.mean = [[array.copy() for array in part.start] for part in learners]
         self._steps = self._run()
 
     def _batches(self) -> Iterator[Pairs]:
+        """The batches stay the same from pass to pass, so that a learner can keep their rows."""
+        order = self.rng.permutation(len(self.pairs))
+        batches = np.array_split(order, -(-len(order) // PAIRS_PER_STEP))
         while True:
-            order = self.rng.permutation(len(self.pairs))
-            for batch in np.array_split(order, -(-len(order) // PAIRS_PER_STEP)):
-                yield self.pairs[batch]
+            for at in self.rng.permutation(len(batches)):
+                yield self.pairs[batches[at]]
 
     def _run(self) -> Iterator[None]:
         nested = [[array.copy() for array in part.start] for part in self.learners]
@@ -98,7 +84,7 @@ class Descent:
             return similarities_and_backward(self.learners, nested, ends)
 
         some = self.pairs[self.rng.permutation(len(self.pairs))[: 2 * PAIRS_PER_STEP]]
-        loss = CutLoss.starting_at(forward(some)[0], some.codes, self.given)
+        loss = IntervalLoss.starting_at(forward(some)[0], some.codes, self.given)
         arrays, means = ([array for own in kind for array in own] for kind in (nested, self.mean))
         strides = [stride for part in self.learners for stride in part.strides]
         arrays, strides = [*arrays, loss.cuts], [*strides, CUT_STRIDE]
@@ -132,24 +118,19 @@ def products_of(fold: Fold, learners: Sequence[Learner], parameters: list[list[A
 
 
 def choose_steps(
-    jury: Jury,
-    learners: Sequence[Sequence[Learner]],
-    given: Array,
-    max_iter: int | None,
-    min_steps: int,
-    rng: np.random.Generator,
+    jury: Jury, descents: list[Descent], budget: Budget
 ) -> tuple[int, list[list[list[Array]]]]:
     """Return the number of steps, and the parameters that each fold's learners have by then."""
-    descents = [
-        Descent(own, fold.training, fold.kept, given, rng)
-        for fold, own in zip(jury.folds, learners, strict=True)
-    ]
-    most = max(MAX_PASSES * len(descents[0].pairs) // PAIRS_PER_STEP, min_steps)
-    ladder, reached = [steps for steps in LADDER if steps <= min(most, max_iter or most)], []
+    reached: list[list[list[list[Array]]]] = []
+    most = MAX_PASSES * max(len(descents[0].pairs) // PAIRS_PER_STEP, 2)
 
-    def scores(n_steps: int) -> Array:
-        reached.append([descent.after(n_steps) for descent in descents])
-        return jury.scores([*map(products_of, jury.folds, learners, reached[-1])])
+    def rungs() -> Iterator[Array]:
+        for n_steps in LADDER:
+            if n_steps and (n_steps > min(most, budget.max_iter or most) or budget.was_stopped):
+                return
+            reached.append([descent.after(n_steps) for descent in descents])
+            learners = (descent.learners for descent in descents)
+            yield jury.scores([*map(products_of, jury.folds, learners, reached[-1])])
 
-    rung = climb(map(scores, ladder), jury.weights, jury.groups)
-    return ladder[rung], reached[rung]
+    rung = best_of(climb(rungs(), jury.weights), jury.weights, jury.groups)
+    return LADDER[rung], reached[rung]

@@ -1,205 +1,175 @@
 """The fit of the metric: the geometry, then each part as far as held-out labels support it.
 
-The geometry and the direction act on every object, so classes that they never saw judge them. The
-kernel part acts only near the training objects, so new objects of any class judge it.
+Whitening acts on every object, so classes that it never saw judge it. The kernel part acts only
+near the training objects, so new objects of any class judge it.
 """
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._judging.choosing import beyond_luck
+from .._judging.concordance import concordance
 from .._judging.evidence import Evidence
-from .._judging.jury import Fold, Jury
-from .._judging.trials import MAX_MATCHED, Trial
 from .._labels.store import LabelStore
 from .._numerics.axes import leading_axes
-from .._numerics.vectors import unit_rows
 from .._runtime.model import Fit, Settings
+from .._runtime.notices import warn
 from .._typing import Array
-from .attraction import Attraction
-from .batches import batches_of
-from .descent import Descent, Learner, choose_steps, products_of
-from .direction import DirectionFit
-from .geometry import Geometry, Whitening, choose_coordinates
-from .kernel_fit import BATCH_SIZE, KernelFit, count_landmarks
+from .coordinates import Coordinates, Rows, without_wild_cells
+from .geometry import Whitening
+from .kernel_fit import MAX_LANDMARKS
 from .kernels import GivenKernel
-from .learners import LinearLearner
-from .model import Metric, directions_of
-from .teaching import Teaching, single_rows
+from .lessons import Lesson
+from .model import Metric, batches_of_rows, directions_of
+from .scaling import choose_scaling, finished, scalings
+from .stages import (
+    Folds,
+    Pupil,
+    choose_direction,
+    choose_kernel_part,
+    narrowed,
+    with_direction,
+    with_kernel_part,
+)
+from .teaching import LAST_FIT_FACTOR, Sample, Teaching
 
-MAX_GIVEN_LANDMARKS = 1024
-# The ladders of steps reach this far, however few the labels.
-MIN_STEPS, MIN_NARROW_STEPS = 32, 256
-# The last fit has about this many times the labels of a fold, and makes as many passes.
-MORE_LABELS = 1.4
+# So many labels would have shown it, if they had anything to teach.
+PLENTY_OF_LABELS = 200
 
 
-class MetricFit:
-    """Holds the `metric` so far and, for each fold of new objects, its like in `of_folds`."""
+@dataclass(frozen=True)
+class Learned:
+    """The last fit and the folds'. `trusts_labels` is False if those foresaw no held-out label."""
 
-    def __init__(self, X: Any, store: LabelStore, settings: Settings) -> None:
-        self.settings, self.rng = settings, settings.rng
-        self.teaching = Teaching(store, settings)
-        self.is_adaptive = settings.kernel == "rbf" and settings.gamma is None
-        self.n_iter, self.weight = 1, 0.0
-        self.complaints: list[str] = []
-        self._start(X)
-        self._learn_direction()
-        self._learn_kernel_part()
+    teaching: Teaching
+    sample: Sample
+    last: Pupil
+    folds: Folds
+    trusts_labels: bool
 
-    def _start(self, X: Any) -> None:
-        """Only this sees X. Later steps have the sample's `rows`, and `read` for other objects."""
-        self.sample = self.teaching.sample(X)
-        sample, settings, self.folds = self.sample, self.settings, self.sample.newcomers.folds
-        given, sampled = None, X[sample.objects]
-        if not self.is_adaptive and settings.kernel != "linear":
-            count = min(count_landmarks(self.teaching), MAX_GIVEN_LANDMARKS)
-            given = GivenKernel.fit(X, sample.objects[:count], settings)
-            sampled = given(sampled)
-        coordinates = choose_coordinates(
-            sampled, sample.strangers, self.rng, given is None, self.is_adaptive
-        )
-        self.rows = coordinates(sampled).astype(np.float32)
-        self.whitening = Whitening(coordinates, self.rows.points, self.rng)
-        self.strength = self.whitening.choose_strength(sample.strangers)
-        geometry = self.whitening.geometry(self.strength, sample.store)
-        self.metric = Metric(given, geometry, settings.kernel == "linear")
-        self.read = partial(single_rows, self.metric, X)
+    def evidence(self, folds: Folds) -> Evidence:
+        return self.teaching.evidence(self.sample, folds.jury, folds.values)
 
-    def _direction_fit(self, geometry: Geometry) -> DirectionFit:
-        return DirectionFit(self.rows, geometry, self.whitening.subspace)
+    @property
+    def metric(self) -> Metric:
+        return replace(self.last.metric, held_out=self.evidence(self.folds))
 
-    def _starts(self, jury: Jury) -> tuple[list[Geometry], list[DirectionFit]]:
-        """Whitening learns from the labels too, so each fold needs its own."""
-        if not self.strength:
-            geometry, n_folds = self.metric.geometry, len(jury.folds)
-            return [geometry] * n_folds, [self._direction_fit(geometry)] * n_folds
-        found = [self.whitening.geometry(self.strength, f.training, f.kept) for f in jury.folds]
-        return found, [*map(self._direction_fit, found)]
+    @property
+    def complaints(self) -> list[str]:
+        if self.last.converged or self.teaching.settings.budget.was_stopped:
+            return []
+        max_iter = self.teaching.settings.budget.max_iter or self.last.n_iter
+        return [f"The metric did not converge in {max_iter} iterations. Raise max_iter or tol."]
 
-    def _learn_direction(self) -> None:
-        sample, geometry = self.sample, self.metric.geometry
-        geometries, fits = self._starts(sample.strangers)
-        given, rng, max_iter = self.teaching.given, self.rng, self.settings.budget.max_iter
-        learners = [fit.learners for fit in fits]
-        n_steps, reached = choose_steps(sample.strangers, learners, given, max_iter, MIN_STEPS, rng)
-        self.settings.budget.report(n_steps, "the steps of the column weights and the linear part")
-        if sample.newcomers is not sample.strangers:
-            geometries, fits = self._starts(sample.newcomers)
-            reached = [
-                Descent(fit.learners, fold.training, fold.kept, given, rng).after(n_steps)
-                for fit, fold in zip(fits, self.folds, strict=True)
-            ]
-        self.directions = [*map(products_of, self.folds, (fit.learners for fit in fits), reached)]
-        self.of_folds = [
-            replace(self.metric, geometry=own, direction=fit.direction(n_steps, parameters))
-            for own, fit, parameters in zip(geometries, fits, reached, strict=True)
-        ]
-        if not n_steps:
-            return
-        rows, store = self.rows, sample.store
-        if sample.store.counts.sum() < self.teaching.store.counts.sum():
-            batch = next(batches_of(self.teaching.store, BATCH_SIZE, self.rng))
-            rows, store = self.read(batch.objects), batch.store
-        n_steps = min(round(MORE_LABELS * n_steps), max_iter or 2 * n_steps)
-        fit = DirectionFit(rows, geometry, self.whitening.subspace)
-        parameters = Descent(fit.learners, store, np.arange(store.n_objects), given, rng).after(
-            n_steps
-        )
-        self.metric = replace(self.metric, direction=fit.direction(n_steps, parameters))
-        self.n_iter = n_steps
+    def evidence_within(self, axes: Array) -> Evidence:
+        """Each fold is cut to axes of its own, since these have seen its held-out labels."""
+        products = []
+        for fold, pupil in zip(self.folds.jury.folds, self.folds.pupils, strict=True):
+            vectors = directions_of(pupil.metric.outputs(pupil.rows))
+            products.append(fold.products(vectors @ leading_axes(vectors, axes.shape[1], False)))
+        return self.evidence(replace(self.folds, products=products))
 
-    def _learn_kernel_part(self) -> None:
-        sample = self.sample
-        fit = KernelFit(self.teaching, sample, self.rows, self.metric.geometry, self.is_adaptive)
-        self.weight, ridge, self.of_folds = fit.choose(
-            sample.newcomers, self.of_folds, self.directions
-        )
-        if not self.weight:
-            return
-        self.metric, found = fit.finish(self.read, self.metric, self.weight, ridge)
-        self.n_iter = found.n_iter
-        if not found.converged:
-            self.complaints.append(
-                f"The metric did not converge in {found.n_iter} iterations: the loss, "
-                f"{found.value:.4g}, had not settled. Raise max_iter or tol."
+
+def _enlarged(teaching: Teaching, pupil: Pupil, X: Any) -> Pupil:
+    sample = teaching.sample(X, LAST_FIT_FACTOR)
+    batches = (sample.objects[batch] for batch in batches_of_rows(X, len(sample.objects)))
+    rows = Rows.join([pupil.metric.rows(X[batch]).astype(np.float32) for batch in batches])
+    return replace(pupil, rows=rows, copies=sample.copies, lesson=teaching.whole_lesson(sample))
+
+
+def _foresee_labels(folds: Folds, n_labels: int) -> bool:
+    lead = folds.jury.levels_lead(folds.products)
+    if n_labels < 2 * PLENTY_OF_LABELS and folds.pupils[0].lesson.targets is None:
+        # Questions are chosen for being hard, so a few may show their sense only in a search.
+        lead = max(lead, folds.jury.search_lead(folds.products))
+    return beyond_luck(lead, n_labels)
+
+
+def _warn_of_nothing(teaching: Teaching, reason: str) -> None:
+    if teaching.n_labels >= PLENTY_OF_LABELS and not teaching.settings.budget.was_stopped:
+        warn(f"The labels taught the metric nothing, so it is the plain one: {reason}")
+
+
+def learn_metric(
+    X: Any, store: LabelStore, settings: Settings, is_for_map: bool = False
+) -> Learned:
+    teaching, given, budget = Teaching(store, settings), None, settings.budget
+    sample = teaching.sample(X)
+    jury, sampled = teaching.newcomers(sample), X[sample.objects]
+    lessons = teaching.lessons(sample, jury)
+    if not settings.is_adaptive and settings.kernel != "linear":
+        given = GivenKernel.fit(X, sample.objects[:MAX_LANDMARKS], settings)
+        sampled = given(sampled)
+    tamed = without_wild_cells(sampled)
+    candidates = scalings(tamed, given is None, settings.is_adaptive)
+
+    def start(scaling: Coordinates) -> tuple[Rows, Whitening]:
+        rng = teaching.rng("coordinates")
+        coordinates = finished(scaling, tamed, settings.is_adaptive, rng)
+        rows = coordinates(sampled).astype(np.float32)
+        return rows, Whitening(coordinates, rows.points, rng)
+
+    def pupils(strength: float | None) -> list[Pupil]:
+        """Return the last fit and then the folds', each whitened by its own labels."""
+        shared = 0.0 if whitening.coordinates.is_wide else teaching.aims.shared
+
+        def pupil(number: int, lesson: Lesson) -> Pupil:
+            geometry = whitening.geometry(strength, lesson)
+            metric = Metric(given, geometry, settings.kernel == "linear", shared)
+            return Pupil(number, rows, sample.copies, lesson, metric)
+
+        return [pupil(*one) for one in enumerate([teaching.whole_lesson(sample), *lessons])]
+
+    scaling = choose_scaling(candidates, tamed, jury)
+    (rows, whitening), strangers = start(scaling), teaching.strangers(sample)
+    judge = (
+        (jury, lessons) if strangers is None else (strangers, teaching.lessons(sample, strangers))
+    )
+    strength, trusted = whitening.choose_strength(*judge), False
+    can_judge = jury.weights.any() and all(len(lesson.pairs) for lesson in lessons)
+    if not budget.report(1, "chose the geometry") and can_judge:
+        last, *others = pupils(strength)
+        n_steps, reached, folds = choose_direction(teaching, jury, others, whitening.subspace)
+        # Classes and maps are to show groups. Listed pairs may be near misses, which it would tear.
+        gathers = is_for_map or sample.targets is not None
+        rung, weight, folds = choose_kernel_part(teaching, folds, sample.targets, gathers)
+        trusted = _foresee_labels(folds, teaching.n_labels)
+        budget.report(2, f"chose {n_steps} linear steps, and a kernel part of weight {weight}")
+    if trusted:
+        last = last if sample.is_complete else _enlarged(teaching, last, X)
+        last = with_direction(teaching, last, whitening.subspace, n_steps, reached)
+        last = with_kernel_part(teaching, last, rung, weight)
+        has_room = concordance(folds.values, jury.pairs) < 1 - 1 / PLENTY_OF_LABELS
+        if has_room and not (strength or n_steps or weight):
+            _warn_of_nothing(
+                teaching,
+                "nothing ranked held-out pairs better than the features do. If that is not good "
+                "enough, give other features, or label pairs that these get wrong.",
             )
-
-    def narrow(self, rank: int) -> None:
-        """Start from the leading axes of the wide vectors, and train on at this width."""
-        if rank >= self.metric.outputs(self.rows[:1])[0].shape[1]:
-            return
-
-        def learners(metric: Metric) -> list[Learner]:
-            wide = directions_of(metric.outputs(self.rows)[0]).astype(np.float32)
-            return [LinearLearner(wide, leading_axes(wide, rank, centred=False))]
-
-        sample, rng, by_fold = self.sample, self.rng, [*map(learners, self.of_folds)]
-        # Where the whole kernel part holds, the levels lie as far apart as it was aimed.
-        given = self.teaching.program.thresholds if self.weight == 1 else self.teaching.given
-        max_iter = self.settings.budget.max_iter
-        n_steps, reached = choose_steps(
-            sample.newcomers, by_fold, given, max_iter, MIN_NARROW_STEPS, rng
-        )
-        everyone = np.arange(len(sample.objects))
-        final = Descent(learners(self.metric), sample.store, everyone, given, rng).after(n_steps)
-        self.metric, *self.of_folds = (
-            replace(metric, narrowing=parameters[0][0])
-            for metric, parameters in zip(
-                [self.metric, *self.of_folds], [final, *reached], strict=True
+    else:
+        if scaling is not candidates[0]:
+            rows, whitening = start(candidates[0])
+        last, *others = pupils(whitening.ladder[0])
+        folds = Folds.of(jury, others)
+        if can_judge:
+            _warn_of_nothing(
+                teaching,
+                "held-out labels were foreseen no better than by chance. Check that the labels "
+                "follow the order of the rows, or give features that bear on them.",
             )
-        )
-
-    def attract(self) -> None:
-        """Where the whole kernel part holds, there are groups to move new objects toward."""
-        part = self.metric.kernel_part
-        # It would lift moderate pairs above b.
-        if self.weight < 1 or not self.is_adaptive or self.teaching.labels.counts[1:-1].any():
-            return
-        assert part is not None
-        n_learned = part.coefficients.shape[1] if self.metric.narrowing is None else 0
-        self.metric = replace(self.metric, attraction=Attraction(None, n_learned))
-
-        def attracting(metric: Metric, fold: Fold) -> Metric:
-            seen = self.rng.permutation(fold.kept)[: len(part.coefficients)]
-            known = unit_rows(metric.outputs(self.rows[seen] if len(seen) else self.rows)[0])
-            own = metric.kernel_part.coefficients.shape[1] if metric.kernel_part else 0
-            return replace(metric, attraction=Attraction(known, own if n_learned else 0))
-
-        self.of_folds = [*map(attracting, self.of_folds, self.folds)]
-
-    def trials(self, n_seen: int = MAX_MATCHED) -> list[Trial]:
-        """Return each fold's vectors for its pairs, and for some objects that its fit saw."""
-        trials = []
-        for metric, fold in zip(self.of_folds, self.folds, strict=True):
-            pairs = fold.pairs[fold.is_new]
-            ends = np.array([pairs.first, pairs.second])
-            new, seen = np.flatnonzero(fold.held_out), self.rng.permutation(fold.kept)
-            used = np.unique(np.concatenate([*ends, new[:MAX_MATCHED], seen[:n_seen]]))
-            first, second = np.searchsorted(used, ends)
-            pairs = replace(pairs, first=first, second=second)
-            vectors = metric.vectors_of(self.rows[used]).astype(np.float32)
-            trials.append(Trial(self.sample.objects[used], fold.held_out[used], pairs, vectors))
-        return trials
+    if settings.rank is not None:
+        last, folds = narrowed(teaching, last, folds, settings.rank)
+    return Learned(teaching, sample, last, folds, trusted)
 
 
 def fit_metric(X: Any, store: LabelStore, settings: Settings) -> Fit:
-    fit = MetricFit(X, store, settings)
-    if settings.rank is not None:
-        fit.narrow(settings.rank)
-    fit.attract()
-    metric, teaching, trials = fit.metric, fit.teaching, fit.trials()
-    n_iter, complaints = fit.n_iter, fit.complaints
-    del fit  # its sample need not share the memory with every object's vector
-    vectors = metric.vectors(X)
-    evidence = teaching.evidence(trials, vectors)
-    thresholds = teaching.thresholds(evidence)
-
-    def evidence_within(axes: Array) -> Evidence:
-        cut = unit_rows(vectors @ axes)
-        return teaching.evidence([trial.cut_like(cut) for trial in trials], cut)
-
-    model = replace(metric, held_out=evidence)
-    return Fit(model, vectors, thresholds, n_iter, complaints, evidence_within=evidence_within)
+    learned = learn_metric(X, store, settings)
+    metric, aims = learned.metric, learned.teaching.aims
+    assert metric.held_out is not None
+    thresholds = metric.held_out.thresholds(settings.a, settings.b, aims.thresholds)
+    n_iter, within = learned.last.n_iter, learned.evidence_within
+    return Fit(
+        metric, metric.vectors(X), thresholds, n_iter, learned.complaints, evidence_within=within
+    )

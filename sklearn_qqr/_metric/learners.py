@@ -10,7 +10,7 @@ from .descent import Backward
 
 # A step moves a typical row by about this share of its length.
 LINEAR_STRIDE, COLUMN_STRIDE, RARITY_STRIDE = 0.05, 0.012, 0.04
-MAX_LOG_WEIGHT = 4
+MAX_LOG_WEIGHT, MAX_KEPT_BATCHES = 4, 64
 
 
 class LinearLearner:
@@ -63,6 +63,7 @@ class ColumnLearner:
 
     def __init__(self, rows: Any) -> None:
         self.rows, self.squared = rows, rows.power(2)
+        self._batches: dict[bytes, Any] = {}
         shares = self.squared.sum(axis=0) / (self.squared.sum() or 1)
         rarity = np.log1p(np.bincount(rows.indices, minlength=rows.shape[1]))
         rarity -= rarity @ shares
@@ -79,14 +80,19 @@ class ColumnLearner:
         return weighted(self.rows, self.weights(parameters))
 
     def forward(self, parameters: list[Array], ends: Array) -> tuple[Array, Array, Backward]:
-        factors, squared = self.weights(parameters) ** 2, self.squared[ends.ravel()]
-        shared = self.rows[ends[0]] * self.rows[ends[1]]
+        factors, key = self.weights(parameters) ** 2, ends.tobytes()
+        if (terms := self._batches.get(key)) is None:
+            shared = self.rows[ends[0]] * self.rows[ends[1]]
+            terms = sparse.vstack([shared, self.squared[ends.ravel()]], format="csr")
+            if len(self._batches) < MAX_KEPT_BATCHES:
+                self._batches[key] = terms
 
         def backward(by_products: Array, by_squares: Array) -> list[Array]:
-            slopes = 2 * factors * (shared.T @ by_products + squared.T @ by_squares.ravel())
+            slopes = 2 * factors * (terms.T @ np.append(by_products, by_squares))
             return [slopes, slopes @ self.terms]
 
-        return shared @ factors, (squared @ factors).reshape(ends.shape), backward
+        sums = (terms @ factors).reshape(3, -1)
+        return sums[0], sums[1:], backward
 
 
 def weighted(rows: Any, weights: Array) -> Any:

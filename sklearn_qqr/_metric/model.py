@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,11 @@ from .._runtime.batches import row_batches
 from .._runtime.memory import require_memory
 from .._storage.format import stored_as
 from .._typing import Array
-from .attraction import Attraction
 from .coordinates import MAX_WIDTH, Rows
 from .direction import Direction
 from .geometry import Geometry
+from .kernel_part import KernelPart
 from .kernels import GivenKernel
-from .landmarks import LandmarkKernel, Landmarks, remoteness
 
 
 def batches_of_rows(X: Any, n_rows: int) -> Iterator[slice]:
@@ -31,84 +29,25 @@ def directions_of(rows: Array) -> Array:
     return rows / (np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None] + 1e-6)
 
 
-@stored_as("kernel part")
-@dataclass(frozen=True, eq=False)
-class KernelPart:
-    """`features(u) @ coefficients`, and an axis of length `shared` that all rows have.
-
-    The features are a kernel against `landmarks` or, without them, a constant and u itself.
-    """
-
-    coefficients: Array
-    shared: float
-    landmarks: Landmarks | None = None
-
-
-@stored_as("metric of parts")
-@dataclass(frozen=True, eq=False)
-class Metric:
-    """`normalise([kernel part, own * direction, shared axis] @ narrowing)`, then `attraction`.
-
-    The kernel part is a function of place, and fades away from its landmarks. Objects that the
-    labels say nothing about are then left with their own direction. That has length 1, unless
-    all before `normalise` must be affine. A part that held-out labels did not support is None.
-    """
+class RowFunction:
+    """What the metrics of all stored formats share."""
 
     given_kernel: GivenKernel | None
     geometry: Geometry
-    is_affine: bool
-    own: float = 1.0
-    direction: Direction = field(default_factory=Direction)
-    kernel_part: KernelPart | None = None
-    narrowing: Array | None = None
-    attraction: Attraction | None = None
-    held_out: Evidence | None = None
+    held_out: Evidence | None
+
+    def outputs(self, rows: Rows) -> Array:
+        """Return the vectors before they are normalised."""
+        raise NotImplementedError
+
+    def vectors_of(self, rows: Rows) -> Array:
+        return unit_rows(self.outputs(rows))
 
     def evidence(self) -> Evidence | None:
         return self.held_out
 
     def rows(self, X: Any) -> Rows:
         return self.geometry.coordinates(X if self.given_kernel is None else self.given_kernel(X))
-
-    @property
-    def landmarks(self) -> Landmarks | None:
-        return None if self.kernel_part is None else self.kernel_part.landmarks
-
-    @cached_property
-    def _kernel(self) -> LandmarkKernel | None:
-        return kernel_at(self.landmarks, self.geometry)
-
-    @cached_property
-    def _known(self) -> Array:
-        assert self.attraction is not None
-        if self.attraction.known is not None:
-            return self.attraction.known
-        assert self.landmarks is not None
-        return unit_rows(self.outputs(self.landmarks.rows.astype(np.float64))[0])
-
-    def outputs(self, rows: Rows) -> tuple[Array, Array]:
-        """Return the vectors before they are normalised, and how familiar each row is."""
-        whitened, familiarity = self.geometry.whiten(rows.points), np.ones(len(rows.points))
-        start = self.geometry.from_origin(whitened)
-        outputs = self.direction(self.geometry.coordinates, rows, start)
-        if (part := self.kernel_part) is not None:
-            learned = features_of(self._kernel, whitened) @ part.coefficients
-            shared = np.full(len(learned), part.shared, learned.dtype)
-            if part.landmarks is not None:
-                outputs, familiarity = (
-                    directions_of(outputs),
-                    part.landmarks.familiarity(rows.points),
-                )
-                learned *= familiarity[:, None]
-                shared /= remoteness(rows.points, part.landmarks.reach)
-            outputs = np.column_stack([learned, self.own * outputs, shared])
-        return outputs if self.narrowing is None else outputs @ self.narrowing, familiarity
-
-    def vectors_of(self, rows: Rows) -> Array:
-        outputs, familiarity = self.outputs(rows)
-        if self.attraction is None:
-            return unit_rows(outputs)
-        return self.attraction(unit_rows(outputs), self._known, familiarity)
 
     def vectors(self, X: Any) -> Array:
         vectors = np.empty((X.shape[0], 0))
@@ -126,19 +65,47 @@ class Metric:
         require_memory(n_bytes, "The linear transformation", "Use transform.")
         # Steps of 1 after scaling lose no precision, whatever the columns' units.
         steps = sparse.eye_array(n_features + 1, n_features).tocsr()
-        moved = self.outputs(coordinates.of_scaled(steps, np.zeros(n_features)))[0]
+        moved = self.outputs(coordinates.of_scaled(steps, np.zeros(n_features)))
         origin = coordinates.of_scaled(steps[[n_features]], coordinates.mean * coordinates.scale)
-        return coordinates.scale[:, None] * (moved[:-1] - moved[-1]), self.outputs(origin)[0][0]
+        return coordinates.scale[:, None] * (moved[:-1] - moved[-1]), self.outputs(origin)[0]
 
 
-def kernel_at(landmarks: Landmarks | None, geometry: Geometry) -> LandmarkKernel | None:
-    if landmarks is None:
-        return None
-    whitened = geometry.whiten(landmarks.rows.points.astype(float))
-    return LandmarkKernel(whitened, landmarks.relevance, landmarks.decay)
+@stored_as("metric without echoes")
+@dataclass(frozen=True, eq=False)
+class Metric(RowFunction):
+    """`normalise([weight * kernel part, direction, shared axis] @ narrowing)`.
 
+    The kernel part shrinks away from the labelled objects, so those that the labels say nothing
+    about are left with their own direction. A part that held-out labels did not support is None.
+    """
 
-def features_of(kernel: LandmarkKernel | None, whitened: Array) -> Array:
-    if kernel is not None:
-        return kernel(whitened)
-    return np.column_stack([np.ones(len(whitened), whitened.dtype), whitened])
+    given_kernel: GivenKernel | None
+    geometry: Geometry
+    is_affine: bool
+    shared: float = 0.0
+    direction: Direction = field(default_factory=Direction)
+    kernel_part: KernelPart | None = None
+    weight: float = 0.0
+    narrowing: Array | None = None
+    held_out: Evidence | None = None
+
+    @property
+    def has_unit_direction(self) -> bool:
+        """The length of a wide row says little, and that of a table's row much."""
+        return self.geometry.coordinates.is_wide and not self.is_affine
+
+    def outputs(self, rows: Rows) -> Array:
+        whitened = self.geometry.whiten(rows.points)
+        own = self.direction(self.geometry.coordinates, rows, self.geometry.from_origin(whitened))
+        blocks = [directions_of(own) if self.has_unit_direction else own]
+        if self.kernel_part is not None:
+            blocks.insert(0, self.weight * self.kernel_part(whitened))
+        if self.shared:
+            blocks.append(np.full((len(own), 1), self.shared, own.dtype))
+        outputs = np.hstack(blocks) if len(blocks) > 1 else blocks[0]
+        if rows.columns is not None and self.has_unit_direction:
+            # An empty row would lie between all the others, so it gets an axis to itself.
+            is_blank = abs(rows.columns).sum(axis=1) == 0
+            outputs = np.column_stack([outputs, is_blank])
+            outputs[is_blank, :-1] = 0
+        return outputs if self.narrowing is None else outputs @ self.narrowing

@@ -1,83 +1,142 @@
-"""Minimising the loss over the coefficients of the learned part."""
+"""Ridge regression on a kernel, with what each row would be if it were left out."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag, eigh
+from scipy import sparse
+from scipy.linalg import cho_solve, cholesky, get_blas_funcs, get_lapack_funcs, solve_triangular
 
-from .._labels.store import LabelStore
-from .._numerics.lbfgs import Minimum, Objective, Watch, minimise
+from .._runtime.budget import Budget
 from .._typing import Array
-from .batches import count_classes
-from .landmarks import LandmarkKernel
-
-# The first principal feature is nearly constant, and would make all objects alike.
-FIRST_FEATURE_SHARE = 0.3
-RIDGE_PER_LABEL, TYPICAL_CLASSES = 0.1, 8
+from .kernel_part import distances_between, kernel_of, weigh
 
 
-def ridge_for(n_labels: int, store: LabelStore) -> float:
-    """Each class needs a direction of its own, so the price of one falls with their number.
+def _root(matrix: Array, ridge: float) -> Array:
+    """Return the lower Cholesky factor of `matrix + ridge * I`, in spite of rounding."""
+    shifted = matrix.copy()
+    shifted.flat[:: len(matrix) + 1] += ridge + 1e-6 * np.trace(matrix)
+    return cholesky(shifted.T, lower=True, overwrite_a=True, check_finite=False)
 
-    A few dozen labels are too few to generalise from, and the fit then stays near its start.
-    """
-    n_classes = count_classes(store) or TYPICAL_CLASSES
-    ridge = RIDGE_PER_LABEL / n_labels * np.clip(TYPICAL_CLASSES / n_classes, 0.1, 2)
-    return float(max(ridge, 2e-2 * min(30 / n_labels, 1) ** 3))
+
+def _divided(rows: Array, root: Array) -> Array:
+    """Return `rows @ inv(root).T`."""
+    return np.asarray(get_blas_funcs("trsm", (root,))(1, root, rows.T, lower=True).T)
+
+
+def _undone(root: Array, coefficients: Array) -> Array:
+    return solve_triangular(root, coefficients, lower=True, trans="T", check_finite=False)
 
 
 @dataclass(frozen=True)
-class Regression:
-    """`loss(features @ basis @ point) + ridge * |point - prior|^2`.
+class Solve:
+    """The `outputs` of the taught rows are `kernel @ coefficients + intercept`."""
 
-    The basis makes the features uncorrelated, with the given variances, and `prior` is the point
-    that needs no labels: their leading components.
-    """
+    coefficients: Array
+    intercept: Array
+    outputs: Array
+    left_out: Callable[[], Array]
+    n_iter: int = 1
+    converged: bool = True
 
-    basis: Array
-    variances: Array
-    prior: Array
-    ridge: float
 
-    @classmethod
-    def of(
-        cls, kernel: LandmarkKernel | None, points: Array, width: int, ridge: float
-    ) -> "Regression":
-        if kernel is None:
-            values, basis = np.linalg.eigh(points.T @ points / len(points))
-            basis = block_diag(1, basis[:, ::-1])
-            variances = np.append(1, np.maximum(values[::-1], 0))
-        else:
-            among = kernel(kernel.landmarks.astype(np.float32))
-            # NumPy's would work in double precision, at twice the time.
-            values, basis = eigh(among, driver="evd", check_finite=False)
-            kept = np.flatnonzero(values > 1e-5 * values[-1])[::-1]
-            basis, variances = basis[:, kept] / np.sqrt(values[kept]), values[kept] / len(values)
-        prior = np.eye(len(variances), min(width, len(variances)), dtype=np.float32)
-        prior[0, 0] = FIRST_FEATURE_SHARE
-        return cls(basis.astype(np.float32), variances.astype(np.float32), prior, ridge)
+Regression = Callable[[float, Budget], Solve]
 
-    def coefficients(self, point: Array) -> Array:
-        return self.basis @ point
 
-    def solve(
-        self,
-        features: Array,
-        loss: Objective,
-        max_iter: int,
-        tol: float,
-        start: Array | None = None,
-        watch: Watch | None = None,
-    ) -> Minimum:
-        # The variances span many orders of magnitude; even out the curvature.
-        scale = (self.variances + 10 * self.ridge)[:, None] ** np.float32(-0.5)
+@dataclass(frozen=True)
+class Features:
+    """Centred `values` whose products are the kernel's, which `root` gives among the landmarks."""
 
-        def objective(step: Array) -> tuple[float, Array]:
-            shift = scale * step
-            value, gradient = loss(features @ self.coefficients(self.prior + shift))
-            gradient = self.basis.T @ (features.T @ gradient) + 2 * self.ridge * shift
-            return value + self.ridge * float(np.vdot(shift, shift)), scale * gradient
+    values: Array
+    mean: Array
+    gram: Array
+    root: Array | None
 
-        step = np.zeros_like(self.prior) if start is None else (start - self.prior) / scale
-        found = minimise(objective, step, max_iter, tol, 0.3 if start is None else 0.05, watch)
-        return replace(found, point=self.prior + scale * found.point)
+
+class Basis:
+    """A kernel between `points` and the `chosen` ones or, if not radial, the points themselves."""
+
+    def __init__(
+        self, points: Array, copies: Array, relevance: Array, chosen: Array, is_radial: bool
+    ) -> None:
+        self.points, self.copies, self.relevance = points, copies, relevance
+        self.chosen, self.is_radial, self.weighted = chosen, is_radial, weigh(points, relevance)
+        self.landmarks = self.weighted[chosen]
+        self.distances = distances_between(self.weighted, self.landmarks)
+        self.distances[chosen, np.arange(len(chosen))] = 1e-3  # the floor, without the rounding
+        self.kernel = kernel_of(self.distances) if is_radial else points
+        n = len(copies)
+        self.members: Any = sparse.csc_array((np.ones(n, np.float32), copies, np.arange(n + 1)))
+
+    @cached_property
+    def features(self) -> Features:
+        values, root = self.kernel, None
+        if self.is_radial:
+            root = _root(values[self.chosen], 0)
+            values = root if len(root) == len(values) else _divided(values, root)
+        mean = values.mean(axis=0)
+        values = values - mean
+        return Features(values, mean, values.T @ values, root)
+
+    @cached_property
+    def gaps(self) -> Array:
+        """Each landmark's distance from the next."""
+        among = self.distances[self.chosen]
+        np.fill_diagonal(among, np.inf)
+        return np.asarray(among.min(axis=1, initial=2))
+
+
+class Smoother:
+    """The fit of a ridge regression onto any centred T is `axes @ (axes.T @ T)`."""
+
+    def __init__(self, basis: Basis, ridge: float) -> None:
+        self.basis, self.features = basis, basis.features
+        self.root = _root(self.features.gram, ridge)
+
+    @cached_property
+    def axes(self) -> Array:
+        return _divided(self.features.values, self.root)
+
+    def weights(self, point: Array) -> Array:
+        """Return the weights of the features that give `axes @ point`."""
+        return _undone(self.root, point)
+
+    def solve(self, weights: Array, targets: Array | None = None) -> Solve:
+        """Without targets, a row that is left out is predicted from the others' outputs."""
+        features, members, copies = self.features, self.basis.members, self.basis.copies
+        outputs = features.values @ weights
+
+        def left_out() -> Array:
+            known, axes = outputs if targets is None else targets, self.axes
+            # The features are centred, so each row also has its part in the mean.
+            leverages = np.einsum("ij,ij->i", axes, axes)[:, None] + 1 / len(axes)
+            own, share = (members @ (leverages * known))[copies], (members @ leverages)[copies]
+            return (axes @ (axes.T @ known) - own) / np.maximum(1 - share, 1e-4)
+
+        coefficients = weights if features.root is None else _undone(features.root, weights)
+        return Solve(coefficients, -features.mean @ weights, outputs, left_out)
+
+
+def regress(basis: Basis, targets: Array) -> Regression:
+    targets = targets - targets.mean(axis=0)
+
+    def on_features(ridge: float, _: Budget) -> Solve:
+        smoother, moments = Smoother(basis, ridge), basis.features.values.T @ targets
+        return smoother.solve(
+            cho_solve((smoother.root, True), moments, check_finite=False), targets
+        )
+
+    def on_landmarks(ridge: float, _: Budget) -> Solve:
+        """Where every row is a landmark, one factor of the kernel does, at a third of the work."""
+        root = _root(basis.kernel, ridge)
+        coefficients = cho_solve((root, True), targets, check_finite=False)
+
+        def left_out() -> Array:
+            inverse = get_lapack_funcs("trtri", (root,))(root, lower=True)[0]
+            return targets - coefficients / np.einsum("ij,ij->j", inverse, inverse)[:, None]
+
+        return Solve(coefficients, 0 * targets[0], basis.kernel @ coefficients, left_out)
+
+    return on_landmarks if basis.is_radial and len(basis.chosen) == len(targets) else on_features

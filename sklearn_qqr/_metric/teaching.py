@@ -2,29 +2,25 @@
 
 from dataclasses import dataclass, replace
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from scipy import sparse
 
-from .._judging.evidence import TAIL, Evidence
+from .._judging.evidence import Evidence
 from .._judging.jury import Jury
-from .._judging.trials import Trial, judged
 from .._labels.groups import with_implied_pairs
 from .._labels.levels import LOW
-from .._labels.store import LabelStore
+from .._labels.store import LabelStore, pair_keys
 from .._numerics.vectors import distinct_rows
 from .._runtime.model import Settings
 from .._typing import Array
-from .batches import Batch, batches_of, count_labels
-from .coordinates import MAX_WIDTH, Rows
-from .loss import Program
-from .model import Metric, batches_of_rows
+from .coordinates import MAX_WIDTH
+from .lessons import Lesson, count_labels, labelled_objects, targets_of
+from .loss import Aims
 
-# The kernel part has room to meet nearly any thresholds, and transfers best when aimed at these.
-WIDE_A, WIDE_B = 0.2, 0.8
-# Unlabelled pairs that stand in for low ones are often alike, so they cost less.
-ASSUMED_LOW_PRICE = 0.3
-MAX_SAMPLED, SAMPLED_CELLS = 10_000, 20_000_000
+# The choices are made on a sample of objects, and the last fit on one this many times as large.
+MAX_SAMPLED, SAMPLED_CELLS, LAST_FIT_FACTOR = 10_000, 20_000_000, 5
 # Unlabelled objects fill a smaller sample up to this, as the rivals of a search.
 MIN_SAMPLED = 2000
 # A class that holds more of the objects than this cannot be left out whole.
@@ -33,73 +29,91 @@ LARGEST_KIND = 0.4
 
 @dataclass(frozen=True)
 class Sample:
-    """Some objects, the labelled ones first, and two juries over them.
-
-    `newcomers` holds out objects. `strangers` holds out whole classes, where there are any.
-    """
+    """Rows of X, the labels among them, and a number for each that only its copies share."""
 
     objects: Array
     store: LabelStore
-    n_labelled: int
-    newcomers: Jury
-    strangers: Jury
+    copies: Array
+    targets: Array | None
+    is_complete: bool
+
+
+def _beside_random_pairs(store: LabelStore, rng: np.random.Generator) -> LabelStore:
+    """Low pairs alone can be judged only against something: pairs at random are more alike."""
+    first, second = rng.choice(np.ravel(store.listed()), (2, len(store.keys)))
+    is_free = (first != second) & ~store.find(first, second)[0] & (store.rest != LOW)
+    keys = np.unique(pair_keys(first, second, store.n_objects)[is_free])
+    codes = np.full(len(keys), store.scale.high, np.int8)
+    return store.combine(LabelStore(store.n_objects, keys, codes, scale=store.scale))
 
 
 class Teaching:
-    """`labels` are the user's, and `store` adds what they imply. `given` is NaN where learned."""
+    """`labels` are the user's, and `store` adds what they imply."""
 
     def __init__(self, labels: LabelStore, settings: Settings) -> None:
-        self.labels, self.settings, self.rng = labels, settings, settings.rng
-        a, b, n_cuts = settings.a, settings.b, labels.scale.size - 1
-        low = (WIDE_A if b is None else min(WIDE_A, b)) if a is None else a
-        aims = np.linspace(low, max(WIDE_B, low) if b is None else b, n_cuts)
-        self.given = aims.copy()
-        if a is None or b is None:
-            self.given[int(a is not None) : n_cuts - (b is not None)] = np.nan
-        self.program = Program.of(labels, aims, settings.C)
-        self.store, self.n_labels = with_implied_pairs(labels, self.rng), count_labels(labels)
-        if not labels.counts[:-1].any():
-            # High pairs alone are best met by making everything alike.
-            self.store = replace(labels, rest=LOW)
-            self.program.prices[LOW] *= ASSUMED_LOW_PRICE
+        self.labels, self.settings, self.n_labels = labels, settings, count_labels(labels)
+        self._seed = int(settings.rng.integers(2**63))
+        self.store = with_implied_pairs(replace(labels, names=None), self.rng("implied"))
+        n, counts = labels.n_objects, labels.counts
+        self.aims = Aims.of(settings.a, settings.b, len(counts) - 1, counts[-1] == n * (n - 1) // 2)
 
-    def sample(self, X: Any) -> Sample:
-        n_cells = min(X.shape[1], MAX_WIDTH) if sparse.issparse(X) else X.shape[1]
-        size = int(np.clip(SAMPLED_CELLS // n_cells, MIN_SAMPLED // 4, MAX_SAMPLED))
-        labelled = next(batches_of(self.store, size, self.rng)).objects
-        others = self.rng.permutation(self.store.n_objects)[: 2 * MIN_SAMPLED]
+    def rng(self, stage: str, fold: int = 0) -> np.random.Generator:
+        """Each stage has its own stream, so that a change in one does not stir the others."""
+        return np.random.default_rng([self._seed, crc32(stage.encode()), fold])
+
+    def sample(self, X: Any, factor: int = 1) -> Sample:
+        n_cells, rng = (
+            min(X.shape[1], MAX_WIDTH) if sparse.issparse(X) else X.shape[1],
+            self.rng("sample"),
+        )
+        size = factor * int(np.clip(SAMPLED_CELLS // n_cells, MIN_SAMPLED // 4, MAX_SAMPLED))
+        labelled = labelled_objects(self.store, size, rng)
+        others = rng.permutation(self.store.n_objects)[: 2 * MIN_SAMPLED]
         n_others = max(min(size, MIN_SAMPLED) - len(labelled), 0)
         objects = np.append(labelled, others[~np.isin(others, labelled)][:n_others])
-        store, copies = Batch.of(self.store, objects).store, distinct_rows(X[objects])
-        newcomers = strangers = Jury.of(store, copies, self.n_labels, self.rng)
-        if store.classes is not None:
-            classes = store.classes + 1
-            whole = (classes > 0) & (np.bincount(classes)[classes] <= LARGEST_KIND * len(classes))
-            kinds = np.unique(np.where(whole, -classes, copies), return_inverse=True)[1]
-            # There are no more independent labels about new classes than there are classes.
-            strangers = Jury.of(store, copies, kinds.max() + 1, self.rng, kinds)
-        return Sample(objects, store, len(labelled), newcomers, strangers)
+        store = self.store.subset(objects)
+        if not self.labels.counts[:-1].any():
+            # High pairs alone are best met by making everything alike.
+            store = replace(store, rest=LOW)
+        elif not self.labels.counts[1:].any() and store.classes is None:
+            store = _beside_random_pairs(store, rng)
+        targets = targets_of(store, rng)
+        return Sample(objects, store, distinct_rows(X[objects]), targets, len(labelled) < size)
 
-    def evidence(self, trials: list[Trial], final: Array | None = None) -> Evidence:
-        values, pairs = judged(trials, final)
-        counts = self.labels.counts
+    def newcomers(self, sample: Sample) -> Jury:
+        """Return the jury that holds out objects."""
+        return Jury.of(sample.store, sample.copies, self.n_labels, self.rng("newcomers"))
+
+    def strangers(self, sample: Sample) -> Jury | None:
+        """Return the jury that holds out whole classes, if there are any to hold out."""
+        if sample.store.classes is None:
+            return None
+        classes = sample.store.classes + 1
+        whole = (classes > 0) & (np.bincount(classes)[classes] <= LARGEST_KIND * len(classes))
+        if len(np.unique(classes[whole])) < 3:
+            return None
+        kinds = np.unique(np.where(whole, -classes, sample.copies), return_inverse=True)[1]
+        # There are no more independent labels about new classes than there are classes.
+        return Jury.of(sample.store, sample.copies, kinds.max() + 1, self.rng("strangers"), kinds)
+
+    def lessons(self, sample: Sample, jury: Jury) -> list[Lesson]:
+        return [
+            Lesson.of(fold.training, fold.kept, sample.targets, self.rng("lesson", at))
+            for at, fold in enumerate(jury.folds)
+        ]
+
+    def whole_lesson(self, sample: Sample) -> Lesson:
+        return Lesson.of(
+            sample.store, np.arange(len(sample.objects)), sample.targets, self.rng("whole lesson")
+        )
+
+    def evidence(self, sample: Sample, jury: Jury, values: Array) -> Evidence:
+        """`values` are the similarities of the jury's pairs."""
+        pairs, counts = jury.pairs, self.labels.counts
         if not counts[:-1].any():
             # Must-links alone say nothing of how common they are.
-            counts[LOW] = counts.sum() * bool(self.store.counts[LOW])
-        return Evidence(pairs, values, counts / counts.sum(), self.n_labels, TAIL)
-
-    def thresholds(self, evidence: Evidence) -> Array:
-        """Return the given thresholds, and between them those that held-out pairs support."""
-        learned = evidence.thresholds()
-        if learned is None:
-            return self.program.thresholds
-        within = np.clip(
-            learned, self.settings.a or 0, 1 if self.settings.b is None else self.settings.b
+            counts[LOW] = counts.sum() * bool(sample.store.counts[LOW])
+        pairs = replace(
+            pairs, first=sample.objects[pairs.first], second=sample.objects[pairs.second]
         )
-        return np.where(np.isnan(self.given), within, self.given)
-
-
-def single_rows(metric: Metric, X: Any, objects: Array) -> Rows:
-    """Return the objects' rows in the precision of the fit."""
-    batches = batches_of_rows(X, len(objects))
-    return Rows.join([metric.rows(X[objects[batch]]).astype(np.float32) for batch in batches])
+        return Evidence(pairs, values.astype(float), counts / counts.sum(), self.n_labels, tail=1.0)

@@ -13,9 +13,8 @@ import numpy as np
 from .._typing import Array
 
 Objective = Callable[[Array], tuple[float, Array]]
-Watch = Callable[[int, float], None]
+Watch = Callable[[int, float], bool]  # True stops the steps
 MEMORY = 8
-PATIENCE = 10
 ROUNDING = 1e-6
 
 
@@ -46,11 +45,12 @@ def minimise(
     tol: float,
     first_move: float = 1.0,
     watch: Watch | None = None,
+    patience: int = 10,
 ) -> Minimum:
-    """Stop when the value falls by less than `tol` a step, averaged over the last few."""
+    """Stop when the value falls by less than `tol` a step, averaged over the last `patience`."""
     value, gradient = objective(point)
     history: deque[tuple[Array, Array, float]] = deque(maxlen=MEMORY)
-    values = deque([value], maxlen=PATIENCE + 1)
+    values = deque([value], maxlen=patience + 1)
     reach = 1.0
     for n_iter in range(1, max_iter + 1):
         norm = float(np.linalg.norm(gradient))
@@ -79,8 +79,8 @@ def minimise(
             history.popleft()
         point, value, gradient = point + move, new_value, new_gradient
         values.append(value)
-        if len(values) > PATIENCE and values[0] - value <= PATIENCE * tol:
+        if len(values) > patience and values[0] - value <= patience * tol:
             return Minimum(point, value, n_iter, True)
-        if watch is not None:
-            watch(n_iter, value)
+        if watch is not None and watch(n_iter, value):
+            return Minimum(point, value, n_iter, False)
     return Minimum(point, value, max_iter, False)

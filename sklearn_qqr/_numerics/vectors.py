@@ -42,11 +42,6 @@ def pair_products(left: Array, first: Array, right: Array, second: Array) -> Arr
     return products
 
 
-def shrink_leading(vectors: Array, n_columns: int, factor: float) -> Array:
-    """Return unit rows in which the first columns count `factor` times as much."""
-    return unit_rows(vectors * np.where(np.arange(vectors.shape[1]) < n_columns, factor, 1))
-
-
 def distinct_rows(X: Any) -> Array:
     """Return a number for each row, dense or sparse, that only its exact copies share."""
     seen: dict[bytes, int] = {}

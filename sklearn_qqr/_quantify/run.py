@@ -1,7 +1,7 @@
 """Running the model that was chosen for labels without features."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -22,6 +22,7 @@ from .._labels.thresholds import (
 from .._maps.solve import solve_map
 from .._numerics.vectors import unit_rows
 from .._runtime.budget import Budget
+from .._runtime.callbacks import Progress
 from .._runtime.threads import threads_for
 from .._tables.pair_labels import store_of
 from .._typing import Array
@@ -50,7 +51,7 @@ class Options:
     warm_start: QQRResult | None = None
     random_state: Any = 0
     verbose: bool = False
-    on_progress: Callable[[], None] | None = None
+    on_progress: Progress | None = None
 
     def __post_init__(self) -> None:
         check_positive("tol", self.tol)

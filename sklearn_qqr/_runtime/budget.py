@@ -1,10 +1,11 @@
 """How accurate a solver must be, and how long it may take."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+
+from .callbacks import Progress
 
 
 @dataclass(frozen=True)
@@ -13,11 +14,15 @@ class Budget:
     max_iter: int | None = None
     deadline: float = np.inf
     verbose: bool = False
-    on_progress: Callable[[], None] | None = None
+    on_progress: Progress | None = None
+
+    @property
+    def was_stopped(self) -> bool:
+        return self.on_progress is not None and self.on_progress.was_stopped
 
     @property
     def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
+        return 0.0 if self.was_stopped else self.deadline - time.monotonic()
 
     def is_spent(self, n_iter: int, default_max_iter: int) -> bool:
         return n_iter >= (self.max_iter or default_max_iter) or self.seconds_left <= 0
@@ -26,7 +31,9 @@ class Budget:
         if self.verbose:
             print(f"[QQR] {text}", flush=True)
 
-    def report(self, n_iter: int, status: object) -> None:
+    def report(self, n_iter: int, status: object) -> bool:
+        """Return whether a callback has asked the fit to stop."""
         self.say(f"iteration {n_iter}: {status}")
         if self.on_progress is not None:
-            self.on_progress()
+            self.on_progress.step()
+        return self.was_stopped

@@ -1,6 +1,6 @@
 """Progress through `sklearn.callback`, where scikit-learn has it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,12 +15,24 @@ except ImportError:
         return method
 
 
-__all__ = ["CallbackSupportMixin", "progress_of", "with_callbacks"]
+__all__ = ["CallbackSupportMixin", "Progress", "progress_of", "with_callbacks"]
+
+
+class Progress:
+    """Reports steps to an estimator's callbacks, any of which may ask the fit to stop."""
+
+    def __init__(self, estimator: Any, context: Any) -> None:
+        self.estimator, self.context, self.was_stopped = estimator, context, False
+
+    def step(self) -> None:
+        task = self.context.subcontext("iteration")
+        task.call_on_fit_task_begin(estimator=self.estimator)
+        self.was_stopped |= bool(task.call_on_fit_task_end(estimator=self.estimator))
 
 
 @contextmanager
-def progress_of(estimator: Any, X: Any, y: Any) -> Iterator[Callable[[], None] | None]:
-    """Yield a function that reports one more step of the fit to the estimator's callbacks.
+def progress_of(estimator: Any, X: Any, y: Any) -> Iterator[Progress | None]:
+    """Yield what reports the steps of the fit to the estimator's callbacks.
 
     They can score the estimator only at the end, since a step leaves no usable model.
     """
@@ -28,12 +40,6 @@ def progress_of(estimator: Any, X: Any, y: Any) -> Iterator[Callable[[], None] |
         yield None
         return
     whole = estimator._init_callback_context(max_subtasks=None)
-
-    def step() -> None:
-        task = whole.subcontext("iteration")
-        task.call_on_fit_task_begin(estimator=estimator)
-        task.call_on_fit_task_end(estimator=estimator)
-
     whole.call_on_fit_task_begin(estimator=estimator)
-    yield step
+    yield Progress(estimator, whole)
     whole.call_on_fit_task_end(estimator=estimator, X=X, y=y, reconstruction_attributes={})

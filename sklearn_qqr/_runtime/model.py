@@ -26,6 +26,11 @@ class Settings:
     gamma: float | None
     budget: Budget
     rng: np.random.Generator
+    n_threads: int = 1
+
+    @property
+    def is_adaptive(self) -> bool:
+        return self.kernel == "rbf" and self.gamma is None
 
 
 class Model(Protocol):

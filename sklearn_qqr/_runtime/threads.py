@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from functools import cache, partial
@@ -33,6 +33,22 @@ def threads_for(n_rows: int) -> Iterator[None]:
         yield
 
 
+def allowed_threads() -> int:
+    """Return as many as the caller allows the BLAS, which joblib lowers under `n_jobs`."""
+    # Where the BLAS cannot be held to one thread, it does the sharing itself.
+    if threading.current_thread() is not threading.main_thread():
+        return 1
+    return max((b["num_threads"] for b in _controller().select(user_api="blas").info()), default=1)
+
+
+def side_by_side(n_threads: int, work: Callable[..., Any], *columns: Sequence[Any]) -> list[Any]:
+    """Return `[*map(work, *columns)]`, with one thread of the BLAS for each job."""
+    if min(n_threads, len(columns[0])) < 2:
+        return [*map(work, *columns)]
+    with _controller().limit(limits=1, user_api="blas"), ThreadPoolExecutor(n_threads) as pool:
+        return [*pool.map(work, *columns)]
+
+
 class Crew:
     """Threads that share passes over the rows of a square matrix, in blocks that stay in the cache.
 
@@ -43,11 +59,8 @@ class Crew:
         is_large = n_rows >= MIN_THREADED_ROWS
         size = max(CELLS_PER_BLOCK // n_rows, MIN_BLOCK_ROWS) if is_large else n_rows
         self.blocks = [slice(start, start + size) for start in range(0, n_rows, size)]
-        self.size, self._pool = 1, ThreadPoolExecutor(os.cpu_count())
-        # Where the BLAS cannot be held to one thread, it does the sharing itself.
-        if is_large and threading.current_thread() is threading.main_thread():
-            allowed = [blas["num_threads"] for blas in _controller().select(user_api="blas").info()]
-            self.size = min(max(allowed, default=1), len(self.blocks))
+        self.size = min(allowed_threads(), len(self.blocks)) if is_large else 1
+        self._pool = ThreadPoolExecutor(os.cpu_count())
 
     def _blas(self, n_threads: int) -> Any:
         return (

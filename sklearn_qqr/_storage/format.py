@@ -71,9 +71,12 @@ def _from_plain(value: Any) -> Any:
 class Versioned:
     """A public class whose instances are stored in the format."""
 
+    def _stored_state(self) -> State:
+        return vars(self)
+
     def __reduce__(self) -> tuple[Any, ...]:
         version = _persistence.FORMAT_VERSION
-        state = {name: _to_plain(value) for name, value in vars(self).items()}
+        state = {name: _to_plain(value) for name, value in self._stored_state().items()}
         return _persistence.restore, (type(self), version), {TAG: version, **state}
 
     def __setstate__(self, stored: State) -> None:

@@ -1,4 +1,4 @@
-"""Opening format 2, whose metric is today's with fewer parts."""
+"""Opening format 2, whose metric is that of format 3 with fewer parts."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._metric.coordinates import Rows
-from .._metric.landmarks import Landmarks
-from .._metric.model import KernelPart, Metric
 from .format import UPGRADES, read_as
+from .version3_models import KernelPart, Landmarks, Metric
 
 
 def _metric(**fields: Any) -> Metric:

@@ -15,11 +15,13 @@ def read_classes(y: Any, unlabeled: Any = None) -> Array:
     cells = np.empty(()) if sparse.issparse(y) else as_cells(y)
     if cells.ndim == 2 and cells.shape[1] == 1:
         cells = cells[:, 0]
-    if cells.ndim != 1:
+    if cells.ndim != 1 or any(
+        isinstance(c, list | set | np.ndarray) for c in cells[:1000].tolist()
+    ):
         raise ValueError(
-            f"y should be a 1d array with one class for each object; got shape {np.shape(y)}. "
-            "Multi-label y is not taken: for one-hot rows pass y.argmax(axis=1), and for shared "
-            "tags PairLabels.from_matrix(y @ y.T > 0). For pair labels use PairLabels.from_matrix."
+            "y should be a 1d array with one class for each object, but it is multi-label or has "
+            f"shape {getattr(y, 'shape', cells.shape)}. Give tags to an estimator as y, with "
+            'target_type="tags". For pair labels use PairLabels.from_matrix.'
         )
     known = ~blanks(cells)
     if unlabeled is not None:
@@ -65,6 +67,6 @@ def _refuse_continuous(values: Array) -> None:
     if fractional.any():
         raise ValueError(
             f"Unknown label type: y is continuous (it holds {values[fractional][0]:g}), but "
-            "classes are needed. Bin it, or cut a matrix of pair scores into labels with "
-            "PairLabels.from_scores."
+            'classes are needed. Give it to an estimator as y, with target_type="continuous"; or '
+            "cut a matrix of pair scores into labels with PairLabels.from_scores."
         )

@@ -25,6 +25,7 @@ from .repeats import store_pairs
 from .scores import Cuts, reading_of
 from .sides import kept_apart
 from .tables import LongTable, is_graph, is_long, read_table
+from .triplets import read_triplets
 
 
 class _Shape(tuple[int, ...]):
@@ -67,8 +68,8 @@ class PairLabels(Versioned):
 
     def __init__(self, *_: Any, **__: Any) -> None:
         raise TypeError(
-            "Build a PairLabels with from_matrix, from_pairs, from_edges, from_classes or "
-            "from_scores."
+            "Build a PairLabels with from_matrix, from_pairs, from_edges, from_triplets, "
+            "from_classes or from_scores."
         )
 
     @classmethod
@@ -187,6 +188,28 @@ class PairLabels(Versioned):
             titles = list(getattr(pairs, "columns", (None, None)))
             pairs, options["names"] = kept_apart(pair_cells(pairs, "pairs"), titles), None
         return wrap(read_edges(pairs, labels, **options))
+
+    @classmethod
+    def from_triplets(
+        cls, triplets: Any, *, n_objects: int | None = None, names: Sequence[Any] | None = None
+    ) -> "PairLabels":
+        """Read judgements of the form "this is closer to that than to the other".
+
+        A pair is high if it was the closer one more often than the farther, low if less often,
+        and unknown in a tie. So triplets may repeat and disagree.
+
+        Parameters
+        ----------
+        triplets : array-like or DataFrame of shape (n_triplets, 3)
+            The anchor, the closer object and the farther one, as indices from 0 or as names. A
+            DataFrame's headers, such as anchor, positive and negative, overrule that order.
+        n_objects : int, optional
+            The number of objects. By default, as many as the triplets show.
+        names : sequence or "ids", optional
+            All the objects, in order, as in :meth:`from_edges`.
+        """
+        n_objects = None if n_objects is None else _check_n_objects(n_objects)
+        return wrap(read_triplets(triplets, n_objects, names))
 
     @classmethod
     def from_classes(

@@ -183,7 +183,7 @@ def test_bad_fit_arguments():
     X, y = blobs(0)
     for arguments, message in [
         ((X,), "no labels"),
-        ((X, X[:, 0]), "continuous.*from_scores"),
+        ((X, np.where(y, X[:, 0], np.inf)), "finite numbers"),
         ((np.where(X > 1, np.nan, X), y), "NaN"),
         ((X, PairLabels.from_classes(y[:30])), "X has 36 rows, but y covers 30"),
     ]:

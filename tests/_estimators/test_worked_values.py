@@ -125,7 +125,7 @@ def test_two_sources_of_labels_must_agree_on_names():
         PairLabels.from_edges([pair], [label], names=["x", "y", "z"])
         for pair, label in ((("x", "y"), 1), (("y", "z"), -1))
     )
-    assert QQREmbedding().fit(np.eye(3), one, pairs=other).score(np.eye(3), one, pairs=other) == 1
+    assert QQREmbedding().fit(np.eye(3), one, pairs=other).pair_prior_ == {"low": 0.5, "high": 0.5}
     turned = PairLabels.from_edges([("y", "z")], [-1], names=["z", "y", "x"])
     with pytest.raises(ValueError, match="name their objects differently"):
         QQREmbedding().fit(np.eye(3), one, pairs=turned)

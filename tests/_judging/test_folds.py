@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import ttest_1samp
 from sklearn.model_selection import KFold, cross_val_score
 
 from sklearn_qqr import PairLabels, QQREmbedding
-from sklearn_qqr._judging.choosing import PATIENCE, climb, credences
+from sklearn_qqr._judging.choosing import PATIENCE, best_of, climb, standard_errors, surely_best
 from sklearn_qqr.model_selection import PairKFold
 
 
@@ -57,23 +58,41 @@ def test_bad_splits_are_refused():
             next(PairKFold(4).split(np.zeros((3, 1)), y))
 
 
-def test_credences_follow_students_t():
-    differences = np.random.default_rng(0).normal(0.3, 1, 40)
-    t = differences.mean() / differences.std(ddof=1) * 40**0.5
-    found = credences([0 * differences, differences], np.ones(40), np.arange(40), np.log([3, 1]))
-    assert_allclose(found[0] / found[1], 3 * (1 + t**2 / 39) ** -20)
+def test_standard_errors_are_students_t_over_the_groups():
+    gains = np.random.default_rng(0).normal(0.3, 1, 40)
+    expected = ttest_1samp(gains, 0).statistic
+    assert_allclose(standard_errors(gains, np.ones(40), np.arange(40)), expected)
+    assert_allclose(standard_errors(gains.repeat(3), np.ones(120), np.arange(120) // 3), expected)
 
 
 def test_a_gain_within_its_noise_is_not_taken():
     noise, weights, groups = np.tile([1.0, -1.0], 50), np.ones(100), np.arange(100)
-    assert climb([0 * noise, 0.02 + noise], weights, groups) == 0
-    assert climb([0 * noise, 0.5 + noise, 0.51 + noise[::-1]], weights, groups) == 1
+    assert best_of([0 * noise, 0.02 + noise], weights, groups) == 0
+    assert best_of([0 * noise, 0.5 + noise, 0.51 + noise[::-1]], weights, groups) == 1
+    # A lead of 1.5 standard errors, which luck gives once in 15 tries.
+    assert best_of([0 * noise, 0.15 + noise], weights, groups) == 1
+    assert surely_best([0 * noise, 0.15 + noise], weights, groups) == 0
+    assert surely_best([0 * noise, 0.25 + noise], weights, groups) == 1
 
 
 def test_a_flat_ladder_is_left_early():
-    rungs = iter([np.zeros(10)] * 10)
-    assert climb(rungs, np.ones(10), np.arange(10)) == 0
-    assert len([*rungs]) == 10 - (PATIENCE + 1)
+    assert len(climb(iter([np.zeros(10)] * 10), np.ones(10))) == PATIENCE + 1
+
+
+def test_rare_matches_are_spread_over_the_folds():
+    sizes = np.random.default_rng(0).integers(1, 4, 100)
+    hubs = np.repeat(np.cumsum(sizes + 1) - sizes - 1, sizes)
+    spokes = np.setdiff1d(np.arange((sizes + 1).sum()), hubs)
+    alike = np.isin(np.arange(len(hubs)), np.cumsum(sizes)[:10] - 1)
+    labels = PairLabels.from_edges(np.column_stack([hubs, spokes]), alike)
+    splits = PairKFold(5).split(np.zeros((len(labels), 1)), labels)
+    assert min(labels[test].counts["high"] for _, test in splits) >= 1
+
+
+def test_the_splitter_takes_any_y_without_a_word():
+    rng = np.random.default_rng(0)
+    for y in (np.arange(30) % 4 - 1, rng.normal(size=30), rng.random((30, 4)) < 0.3):
+        assert [len(test) for _, test in PairKFold(3).split(np.zeros((30, 1)), y)] == [10] * 3
 
 
 def test_folds_share_the_unlabelled_objects_as_well_as_the_pairs():

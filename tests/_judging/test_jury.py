@@ -1,15 +1,18 @@
 """Held-out ranks and cuts, against counts that are made by hand."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.metrics import roc_auc_score
 
-from sklearn_qqr import PairLabels
-from sklearn_qqr._judging.evidence import BETWEEN_SHARE, LEAST_MARGIN, TAIL, Evidence
-from sklearn_qqr._judging.jury import JUDGED_FLOOR, SEARCH_FLOOR, Fold, Jury
+from sklearn_qqr import PairLabels, QQREmbedding
+from sklearn_qqr._judging.evidence import BETWEEN_SHARE, Evidence
+from sklearn_qqr._judging.jury import JUDGED_FLOOR, Fold, Jury
 from sklearn_qqr._labels.sampling import Pairs
+from sklearn_qqr._metric import fit, stages
 from sklearn_qqr._tables.pair_labels import store_of
 
 
@@ -26,14 +29,29 @@ def test_a_pair_is_ranked_among_the_judged_and_among_all_objects():
     fold = Fold(store, np.ones(6, bool), pairs, np.array([0]), np.arange(6))
     jury = Jury([fold], np.arange(6))
     found = jury.scores([fold.products(rows)])
-    assert_allclose(np.exp(-found), [JUDGED_FLOOR + 1 / 2, SEARCH_FLOOR + 1 / 4])
-    assert_allclose(jury.weights, 0.5)
-    above_floors = (1 + 1 / 2 / JUDGED_FLOOR) * (1 + 1 / 4 / SEARCH_FLOOR)
-    assert_allclose(jury.room_above(found), np.log(above_floors) / 2)
+    assert_allclose(found, [-np.log(JUDGED_FLOOR + 1 / 2), np.log(1 / 2 / 3) / 2], rtol=1e-6)
+    assert_allclose(jury.weights, 1)
+
+
+def test_votes_of_a_class_are_summed_by_rank():
+    """The neighbours of row 0 are right, wrong, right and wrong, in that order."""
+    angles = np.radians([0, 10, 20, 30, 40])
+    store, rows = (
+        store_of(PairLabels.from_classes([0, 0, 1, 0, 1])),
+        np.column_stack([np.cos(angles), np.sin(angles)]),
+    )
+    fold = Fold(store, np.arange(5) == 0, pairs_of([0], [3], [2]), np.array([0]), np.arange(5))
+    assert_allclose(fold.right_votes(fold.products(rows)), 1 / 2 + 1 / 12, rtol=1e-6)
+
+
+def test_a_rare_class_weighs_as_much_as_the_rest():
+    y, rng = np.arange(300) < 15, np.random.default_rng(0)
+    jury = Jury.of(store_of(PairLabels.from_classes(y)), np.arange(300), 300, rng)
+    assert jury.weights[y[jury.groups]].sum() == pytest.approx(jury.weights.sum() / 2)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_no_fold_trains_on_a_pair_that_it_is_tested_on(seed):
+def test_no_fold_trains_on_a_pair_that_it_is_tested_on(seed, monkeypatch):
     rng, copies = np.random.default_rng(seed), np.arange(60) // 2
     ends = rng.permutation(np.transpose(np.triu_indices(60, 1)))[:300]
     store = store_of(PairLabels.from_edges(ends, rng.random(300) < 0.5))
@@ -43,6 +61,17 @@ def test_no_fold_trains_on_a_pair_that_it_is_tested_on(seed):
         assert tested
         assert tested.isdisjoint(map(frozenset, seen))
         assert (fold.held_out[::2] == fold.held_out[1::2]).all()
+    # Nor may a label reach its fold by way of a part, such as the weights of the columns.
+    found = []
+    for _ in range(4):
+        labels = PairLabels.from_edges(np.arange(600).reshape(-1, 2), rng.random(300) < 0.5)
+        with monkeypatch.context() as patch, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The labels taught")
+            patch.setattr(stages, "WEIGHTS", (1.0,))
+            patch.setattr(fit, "beyond_luck", lambda *_: True)
+            held_out = QQREmbedding().fit(rng.normal(size=(600, 40)), labels)._model.evidence()
+        found.append(roc_auc_score(held_out.pairs.codes > 0, held_out.values))
+    assert np.mean(found) < 0.54
 
 
 def test_probabilities_and_cuts_recover_a_known_curve():
@@ -50,28 +79,30 @@ def test_probabilities_and_cuts_recover_a_known_curve():
     values, grid = rng.random(20_000), np.linspace(0.1, 0.9, 5)
     high = rng.random(len(values)) < 1 / (1 + np.exp(6 - 8 * values))
     shares = np.array([1 - high.mean(), 0, high.mean()])
-    evidence = Evidence(pairs_of(0 * high, 1 + 0 * high, 2 * high), values, shares, 20_000, TAIL)
+    evidence = Evidence(pairs_of(0 * high, 1 + 0 * high, 2 * high), values, shares, 20_000, 1.0)
     assert_allclose(evidence.probabilities(grid)[:, 1], 1 / (1 + np.exp(6 - 8 * grid)), atol=0.02)
-    assert_allclose(evidence.cuts(), 1 - high.mean(), atol=0.01)
+    assert_allclose(evidence.thresholds(None, None, np.ones(2)).mean(), 1 - high.mean(), atol=0.01)
 
 
 def test_judged_ranks_share_half_of_the_weight_as_their_pairs_do():
     store = store_of(PairLabels.from_pairs(6, must_link=[(0, 1), (2, 3)], cannot_link=[(4, 5)]))
     pairs = replace(pairs_of([0, 2, 4], [1, 3, 5], [2, 2, 0]), weights=np.array([3.0, 1, 7]))
     fold = Fold(store, np.ones(6, bool), pairs, np.array([0, 1]), np.arange(6))
-    assert_allclose(Jury([fold], np.arange(6)).weights, [3 / 8, 1 / 8, 1 / 4, 1 / 4])
+    assert_allclose(Jury([fold], np.arange(6)).weights, [3 / 4, 1 / 4, 3 / 4, 1 / 4])
 
 
 def thresholds_of_even_levels(width, shift):
     lows, codes = np.linspace(0, width, 1000), np.repeat([0, 2], 1000)
     pairs, shares = pairs_of(0 * codes, 1 + 0 * codes, codes), np.array([0.5, 0, 0.5])
-    return Evidence(pairs, np.append(lows, lows + shift), shares, 2000).thresholds()
+    return Evidence(pairs, np.append(lows, lows + shift), shares, 2000).thresholds(
+        None, None, np.ones(2)
+    )
 
 
 def test_thresholds_of_overlapping_levels_keep_a_margin_around_the_cut():
-    """The lows are even on [0, 0.8], and the highs on [0.2, 1], so their medians are 0.2 apart."""
+    """The lows are even on [0, 0.8], and the highs on [0.2, 1], so the cut is at 0.5."""
     found = thresholds_of_even_levels(width=0.8, shift=0.2)
-    assert_allclose(found, 0.5 + 0.2 * LEAST_MARGIN * np.array([-1, 1]), atol=1e-3)
+    assert_allclose(found, 0.5 + 0.4 * BETWEEN_SHARE * np.array([-1, 1]), atol=1e-3)
 
 
 def test_thresholds_of_parted_levels_leave_a_share_of_each_between_them():

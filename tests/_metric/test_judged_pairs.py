@@ -7,17 +7,20 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.optimize import approx_fprime
+from sklearn.datasets import load_digits
 from sklearn.metrics import roc_auc_score
-from sklearn.preprocessing import normalize
+from sklearn.preprocessing import FunctionTransformer, normalize
 
 from sklearn_qqr import PairLabels, QQREmbedding
 from sklearn_qqr._labels.sampling import Pairs
-from sklearn_qqr._metric import kernel_fit, learners
+from sklearn_qqr._metric import learners, stages
 from sklearn_qqr._metric.descent import similarities_and_backward
-from sklearn_qqr._metric.loss import CutLoss
+from sklearn_qqr._metric.loss import IntervalLoss
 from sklearn_qqr._numerics.rotation import Rotation
+from sklearn_qqr.metrics import retrieval_score
 
 N_PAIRS = 600
+switches_learning_off = pytest.mark.filterwarnings("ignore:The labels taught the metric nothing")
 PAIRS, ALIKE = np.arange(2 * N_PAIRS).reshape(-1, 2), np.arange(N_PAIRS) % 2 == 0
 LABELS = PairLabels.from_edges(PAIRS, ALIKE)
 
@@ -56,14 +59,17 @@ def fitted():
     return QQREmbedding().fit(paraphrases(0), LABELS)
 
 
-def test_the_linear_part_learns_near_misses_and_keeps_search(fitted, monkeypatch):
-    new = paraphrases(1)
+@switches_learning_off
+def test_the_linear_part_learns_near_misses_and_keeps_search(monkeypatch):
+    monkeypatch.setattr(stages, "WEIGHTS", (0.0,))
+    new, fitted = paraphrases(1), QQREmbedding().fit(paraphrases(0), LABELS)
     monkeypatch.setattr(learners, "LINEAR_STRIDE", 0.0)
     without = QQREmbedding().fit(paraphrases(0), LABELS).score(new, LABELS)
     assert fitted.score(new, LABELS) > max(without, roc_auc_score(ALIKE, values(new))) + 0.02
     assert reciprocal_rank(fitted.transform(new)) > reciprocal_rank(new) - 0.04
 
 
+@switches_learning_off
 def test_column_weights_carry_over_to_new_words(monkeypatch):
     old, new = products(0), products(1)
     found = QQREmbedding().fit(old, LABELS).score(new, LABELS)
@@ -72,11 +78,12 @@ def test_column_weights_carry_over_to_new_words(monkeypatch):
     assert found > max(without, roc_auc_score(ALIKE, values(new))) + 0.1
 
 
+@switches_learning_off
 def test_the_kernel_part_learns_what_no_matrix_can(monkeypatch):
     X = np.random.default_rng(0).uniform(0, 3, (600, 2))
     y = X.astype(int).sum(axis=1) % 2
     found = QQREmbedding().fit(X[:300], y[:300]).score(X[300:], y[300:])
-    monkeypatch.setattr(kernel_fit, "WEIGHTS", (0.0, 0.0))
+    monkeypatch.setattr(stages, "WEIGHTS", (0.0, 0.0))
     assert found > QQREmbedding().fit(X[:300], y[:300]).score(X[300:], y[300:]) + 0.2
 
 
@@ -90,11 +97,17 @@ def test_learned_thresholds_beat_fixed_ones_and_given_ones_are_kept(fitted):
     assert learned > fixed + 0.1
 
 
-def test_labels_that_say_nothing_leave_the_neighbours_alone():
-    shuffled = PairLabels.from_edges(PAIRS, np.random.default_rng(0).permutation(ALIKE))
-    new = paraphrases(1)
-    found = QQREmbedding().fit(paraphrases(0), shuffled).transform(new)
-    assert reciprocal_rank(found) > reciprocal_rank(new) - 0.01
+@pytest.mark.parametrize("kind", ["classes", "pairs"])
+def test_labels_that_say_nothing_leave_the_neighbours_alone(kind):
+    X, y = (part[:600] for part in load_digits(return_X_y=True))
+    said = np.random.default_rng(0).permutation(y[::2])
+    if kind == "pairs":
+        pairs = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(300, 1)))[:600]
+        said = PairLabels.from_edges(pairs, np.arange(600) % 2 == 0, n_objects=300)
+    with pytest.warns(UserWarning, match="taught the metric nothing"):
+        qqr = QQREmbedding().fit(X[::2], said)
+    found, plain = (retrieval_score(m, X[1::2], y[1::2]) for m in (qqr, FunctionTransformer()))
+    assert found > plain - 0.02
 
 
 def test_a_narrow_embedding_keeps_what_the_labels_need():
@@ -102,8 +115,14 @@ def test_a_narrow_embedding_keeps_what_the_labels_need():
     assert narrow.score(paraphrases(1), LABELS) > roc_auc_score(ALIKE, values(paraphrases(1))) + 0.1
 
 
-def test_a_stored_model_is_little_more_than_its_embedding(fitted):
-    assert len(pickle.dumps(fitted)) < 1.5 * fitted.embedding_.nbytes
+@pytest.mark.parametrize("n_components", [None, 2])
+def test_a_stored_model_of_sparse_rows_derives_its_vectors(n_components):
+    X = products(0)
+    qqr = QQREmbedding(n_components).fit(X, LABELS)
+    X.data[:] = 0  # the caller's matrix is the caller's to change
+    stored = pickle.dumps(qqr)
+    assert len(stored) < 8 * X.shape[0] * 2048 / 4
+    assert_allclose(pickle.loads(stored).embedding_, qqr.embedding_, atol=1e-12)
 
 
 def test_the_gradients_of_the_parts_and_the_thresholds():
@@ -119,7 +138,7 @@ def test_the_gradients_of_the_parts_and_the_thresholds():
         matrix, own, curve, cuts = np.split(flat, [9, 14, 16])
         parameters = [[matrix.reshape(3, 3)], [own, curve], []]
         found, backward = similarities_and_backward(parts, parameters, ends)
-        value, by_values, by_cuts = CutLoss(cuts, np.full(2, 0.1))(found, pairs)
+        value, by_values, by_cuts = IntervalLoss(cuts, 0.1, True)(found, pairs)
         return value, np.concatenate([*map(np.ravel, backward(by_values)), by_cuts])
 
     flat = 0.5 * rng.normal(size=18)
@@ -144,5 +163,5 @@ def test_far_points_are_not_called_alike(wine, n_components):
 
 def test_a_whole_number_measurement_is_doubted_as_classes():
     X = np.random.default_rng(0).normal(size=(150, 3))
-    with pytest.warns(UserWarning, match="a measurement, bin it"):
+    with pytest.warns(UserWarning, match="target_type=.continuous."):
         QQREmbedding().fit(X, np.round(100 + 40 * X[:, 0]).astype(int))

@@ -24,9 +24,10 @@ from sklearn.svm import SVC
 
 from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel
 from sklearn_qqr._judging import concordance as _concordance
-from sklearn_qqr._metric.loss import IntervalLoss, Program
+from sklearn_qqr._labels.sampling import all_pairs
+from sklearn_qqr._metric.loss import IntervalLoss
 from sklearn_qqr._metric.model import Metric
-from sklearn_qqr._metric.pair_sets import pair_sets
+from sklearn_qqr._metric.pair_regression import PairObjective
 from sklearn_qqr._tables.pair_labels import store_of
 
 
@@ -57,8 +58,7 @@ def test_loss_gradient():
     store = store_of(listed).combine(
         store_of(PairLabels.from_classes([0, 0, 1, 1, 2, 2, None, None]))
     )
-    program = Program.of(store, np.array([0.2, 0.8]), 3.0)
-    loss = IntervalLoss(pair_sets(store), 0.3 * rng.normal(size=(8, 3)), program)
+    loss = PairObjective(IntervalLoss(np.array([0.2, 0.8])), all_pairs(store), 8)
     outputs = rng.normal(size=(8, 4))
     numeric = approx_fprime(outputs.ravel(), lambda flat: loss(flat.reshape(8, 4))[0], 1e-7)
     assert_allclose(loss(outputs)[1].ravel(), numeric, atol=1e-5)
@@ -104,12 +104,15 @@ def test_many_labels_find_a_rotated_subspace():
     assert learned > plain + 0.1
 
 
-def test_shuffled_classes_score_at_chance():
+@pytest.mark.parametrize("n_components", [None, 2])
+def test_shuffled_classes_score_at_chance(n_components):
+    """The training rows do too: the next step of a pipeline learns from those."""
     rng = np.random.default_rng(0)
     X, y = rng.normal(size=(500, 5)), rng.integers(3, size=500)
-    assert QQREmbedding().fit(X[:200], y[:200]).score(X[200:], y[200:]) == pytest.approx(
-        0.5, abs=0.02
-    )
+    with pytest.warns(UserWarning, match="taught the metric nothing.*order of the rows"):
+        qqr = QQREmbedding(n_components).fit(X[:200], y[:200])
+    for rows in (slice(200), slice(200, None)):
+        assert qqr.score(X[rows], y[rows]) == pytest.approx(0.5, abs=0.02)
 
 
 def test_the_thresholds_shape_the_fit(halves):
@@ -137,16 +140,20 @@ def test_sources_combine(halves):
         QQREmbedding().fit(X, y, cannot_link=[(0, 1)])
 
 
-def test_weights_settle_a_dispute():
-    X = np.array([[0.0], [0.0], [1.0], [1.0], [3.0], [4.0]])
-    pairs, signs = [(0, 2), (1, 3), (4, 5), (0, 5)], [1, -1, 1, -1]
-    similarity = [
-        QQREmbedding()
-        .fit(X, PairLabels.from_edges(pairs, signs, weights=weights))
-        .pairwise(X)[0, 2]
-        for weights in ([10, 0.1, 1, 1], [0.1, 10, 1, 1])
-    ]
-    assert similarity[0] > similarity[1] + 0.5
+@pytest.mark.parametrize("favoured", [0, 1])
+def test_weights_settle_a_dispute(favoured):
+    """Half of the pairs were judged by the first column, and half by the second."""
+    rng = np.random.default_rng(0)
+    X, pairs, judge = (
+        rng.normal(size=(600, 2)),
+        rng.permutation(400).reshape(-1, 2),
+        np.arange(200) % 2,
+    )
+    said = (X[pairs[:, 0], judge] > 0) == (X[pairs[:, 1], judge] > 0)
+    labels = PairLabels.from_edges(pairs, said, weights=np.where(judge == favoured, 10, 0.1))
+    qqr = QQREmbedding().fit(X[:400], labels)
+    heeded, other = (qqr.score(X[400:], X[400:, at] > 0) for at in (favoured, 1 - favoured))
+    assert heeded > other + 0.3
 
 
 def test_score_is_the_auc(halves, kernel, monkeypatch):
@@ -258,5 +265,5 @@ def test_frames(halves):
 
 def test_progress_and_early_stop(halves, capsys):
     with pytest.warns(ConvergenceWarning, match="did not converge in 10 iterations"):
-        QQREmbedding(max_iter=10, tol=1e-9, verbose=True).fit(*halves[:2])
+        QQREmbedding(max_iter=10, tol=1e-9, verbose=True).fit(halves[0], **links(halves[1], 200))
     assert "iteration 10" in capsys.readouterr().out

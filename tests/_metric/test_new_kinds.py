@@ -2,7 +2,6 @@
 
 import gc
 import weakref
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler, normalize
 
 from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel
-from sklearn_qqr._metric import fit, kernel_fit
+from sklearn_qqr._metric import teaching
 from sklearn_qqr.metrics import retrieval_score
 
 RAW = FunctionTransformer()
@@ -109,14 +108,6 @@ def test_what_was_learned_of_single_records_does_no_harm_to_new_ones():
     assert found > plain
 
 
-def test_attraction_gathers_new_objects_of_known_classes(digits):
-    X, y, X_new, y_new = digits
-    qqr = QQREmbedding().fit(X, y)
-    unmoved = replace(qqr._model.attraction, strength=0.0)
-    without = FunctionTransformer(replace(qqr._model, attraction=unmoved).vectors)
-    assert retrieval_score(qqr, X_new, y_new) > retrieval_score(without, X_new, y_new) + 0.005
-
-
 def test_the_thresholds_move_held_out_retrieval(digits):
     near, far = (QQREmbedding(a=a, b=b).fit(*digits[:2]) for a, b in [(0.9, 0.9), (0.1, 0.9)])
     assert retrieval_score(far, *digits[2:]) > retrieval_score(near, *digits[2:]) + 0.03
@@ -140,22 +131,17 @@ def test_the_linear_metric_can_be_served_elsewhere(digits, n_components):
 
 
 @pytest.mark.parametrize("labelling", ["classes", "pairs"])
-def test_batches_cover_a_memory_mapped_array(digits, tmp_path, monkeypatch, labelling):
+def test_the_last_fit_reads_beyond_the_sample_of_a_memory_mapped_array(
+    digits, tmp_path, monkeypatch, labelling
+):
     X, y, X_new, y_new = digits
     np.save(tmp_path / "X.npy", X.astype(np.float32))
     pairs = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(400, 1)))[:4000]
     labels = y if labelling == "classes" else PairLabels.from_edges(pairs, np.equal(*y[pairs.T]))
-    seen, single_rows = [], fit.single_rows
-
-    def recorded(metric, X, objects):
-        seen.append(objects)
-        return single_rows(metric, X, objects)
-
-    monkeypatch.setattr(kernel_fit, "BATCH_SIZE", 200)
-    monkeypatch.setattr(fit, "single_rows", recorded)
+    monkeypatch.setattr(teaching, "MAX_SAMPLED", 200)
+    monkeypatch.setattr(teaching, "MIN_SAMPLED", 200)
     qqr = QQREmbedding().fit(np.load(tmp_path / "X.npy", mmap_mode="r"), labels)
-    batches = [objects for objects in seen if len(objects) <= 200]
-    assert len(np.unique(np.concatenate(batches))) == 400
+    assert len(qqr._model.kernel_part.landmarks) == 400
     assert retrieval_score(qqr, X_new, y_new) > retrieval_score(RAW, X_new, y_new) + 0.15
 
 

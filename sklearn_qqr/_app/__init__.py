@@ -1,0 +1,1 @@
+"""The `qqr` command: sources and their features, the answers file, the page, and matching."""

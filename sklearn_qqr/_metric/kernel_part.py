@@ -1,0 +1,66 @@
+"""The part of the metric that is a function of place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._storage.format import stored_as
+from .._typing import Array
+
+# The kernel is exp(-DECAY * distance), a mixture of Gaussian kernels of all widths.
+DECAY = 0.7
+
+
+def distances_between(points: Array, landmarks: Array) -> Array:
+    """`euclidean_distances` would work in double precision, which doubles the time of a fit."""
+    landmarks = landmarks.astype(points.dtype, copy=False)
+    squares = points @ (-2 * landmarks.T)
+    squares += np.einsum("ij,ij->i", points, points)[:, None]
+    squares += np.einsum("ij,ij->i", landmarks, landmarks)
+    # The floor keeps the root from magnifying rounding at a landmark itself.
+    return np.sqrt(np.maximum(squares, 1e-6, out=squares), out=squares)
+
+
+def kernel_of(distances: Array, decay: float = DECAY) -> Array:
+    values = distances * -decay
+    return np.exp(values, out=values)
+
+
+def weigh(points: Array, relevance: Array) -> Array:
+    """`relevance` is a weight for each coordinate, or a symmetric matrix."""
+    relevance = relevance.astype(points.dtype, copy=False)
+    return points * relevance if relevance.ndim == 1 else points @ relevance
+
+
+@stored_as("part without echoes")
+@dataclass(frozen=True, eq=False)
+class KernelPart:
+    """`features @ coefficients + intercept`, less the echo of a landmark that is very near.
+
+    The features are a kernel against the `landmarks` or, with no `decay`, the point itself. A
+    landmark's echo is what its own labels added to its value. It is taken off under a bump that is
+    gone halfway to the next landmark, so a training row lands about where it would if it were new.
+    """
+
+    coefficients: Array
+    intercept: Array
+    relevance: Array
+    decay: float | None
+    landmarks: Array
+    echoes: Array
+    radii: Array
+
+    def __call__(self, points: Array) -> Array:
+        return self.at(points, self.distances(points))
+
+    def distances(self, points: Array) -> Array:
+        return distances_between(weigh(points, self.relevance), self.landmarks)
+
+    def at(self, points: Array, distances: Array) -> Array:
+        if not len(self.landmarks):
+            return points @ self.coefficients + self.intercept
+        features = points if self.decay is None else kernel_of(distances, self.decay)
+        nearest = distances.argmin(axis=1)
+        reach = distances[np.arange(len(points)), nearest] / self.radii[nearest]
+        bumps = np.square(1 - np.square(np.minimum(reach, 1)))[:, None]
+        return features @ self.coefficients + self.intercept - bumps * self.echoes[nearest]

@@ -1,0 +1,189 @@
+"""The stages of the metric's fit. Each runs on the folds, to choose, and then on all the labels."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._judging.choosing import best_of
+from .._judging.jury import Fold, Jury, Products
+from .._numerics.axes import leading_axes
+from .._runtime.budget import Budget
+from .._runtime.threads import side_by_side
+from .._typing import Array
+from .coordinates import Rows
+from .descent import Descent, Learner, choose_steps, products_of
+from .direction import DirectionFit
+from .kernel_fit import RIDGES, KernelFit, Solution
+from .learners import LinearLearner
+from .lessons import Lesson
+from .model import Metric, directions_of
+from .teaching import Teaching
+
+# The shares of its full length that the kernel part may have.
+WEIGHTS = (0.0, 0.15, 0.4, 1.0)
+
+
+@dataclass(frozen=True)
+class Pupil:
+    """One fit, of a fold or the last: a sample's rows, what it is taught, and its metric so far."""
+
+    number: int
+    rows: Rows
+    copies: Array
+    lesson: Lesson
+    metric: Metric
+    n_iter: int = 1
+    converged: bool = True
+
+    def having(self, n_iter: int = 0, **parts: Any) -> "Pupil":
+        return replace(self, metric=replace(self.metric, **parts), n_iter=self.n_iter + n_iter)
+
+
+@dataclass(frozen=True)
+class Folds:
+    """The folds' fits, and the products that their vectors give the jury."""
+
+    jury: Jury
+    pupils: list[Pupil]
+    products: list[Products]
+
+    @property
+    def values(self) -> Array:
+        return self.jury.values(self.products)
+
+    @classmethod
+    def of(cls, jury: Jury, pupils: list[Pupil]) -> "Folds":
+        vectors = (pupil.metric.outputs(pupil.rows) for pupil in pupils)
+        return cls(jury, pupils, jury.products(vectors))
+
+
+def _descent(teaching: Teaching, pupil: Pupil, learners: list[Learner], stage: str) -> Descent:
+    rng = teaching.rng(stage, pupil.number)
+    return Descent(learners, pupil.lesson.pairs, teaching.aims.given, rng)
+
+
+def choose_direction(
+    teaching: Teaching, jury: Jury, pupils: list[Pupil], subspace: Array
+) -> tuple[int, list[list[Array]], Folds]:
+    """Return the number of steps, and the mean of the folds' parameters after them.
+
+    Whitening does this work for classes, and the kernel part for tables.
+    """
+    fits = [DirectionFit(pupil.rows, pupil.metric.geometry, subspace) for pupil in pupils]
+    learners, first = [fit.learners for fit in fits], pupils[0]
+    n_steps, reached = 0, [[part.start for part in own] for own in learners]
+    if first.metric.geometry.coordinates.is_wide and first.lesson.targets is None:
+        descents = [
+            _descent(teaching, *one, "direction") for one in zip(pupils, learners, strict=True)
+        ]
+        n_steps, reached = choose_steps(jury, descents, teaching.settings.budget)
+    found = zip(pupils, fits, reached, strict=True)
+    pupils = [pupil.having(direction=fit.direction(n_steps, own)) for pupil, fit, own in found]
+    mean = [
+        [sum(one) / len(one) for one in zip(*own, strict=True)]
+        for own in zip(*reached, strict=True)
+    ]
+    return n_steps, mean, Folds(jury, pupils, [*map(products_of, jury.folds, learners, reached)])
+
+
+def with_direction(
+    teaching: Teaching, pupil: Pupil, subspace: Array, n_steps: int, start: list[list[Array]]
+) -> Pupil:
+    """Go on from where the folds got to, now with the labels that they held out."""
+    if not n_steps:
+        return pupil
+    n_steps //= 2
+    fit = DirectionFit(pupil.rows, pupil.metric.geometry, subspace)
+    for learner, own in zip(fit.learners, start, strict=True):
+        learner.start = own
+    reached = _descent(teaching, pupil, fit.learners, "direction").after(n_steps)
+    return pupil.having(n_steps, direction=fit.direction(n_steps, reached))
+
+
+def _kernel_fit(teaching: Teaching, pupil: Pupil, points: Array) -> KernelFit:
+    rng, thresholds = teaching.rng("kernel part", pupil.number), teaching.aims.thresholds
+    may_weigh = pupil.rows.columns is None  # sparse columns have weights of their own
+    return KernelFit.of(
+        points, pupil.copies, pupil.lesson, thresholds, teaching.settings, rng, may_weigh
+    )
+
+
+def _weighted(teaching: Teaching, metric: Metric, weight: float) -> dict[str, float]:
+    """A table's rows have the shared axis already. Wide ones get it with the part."""
+    aims = teaching.aims
+    return {"weight": weight * aims.learned, "shared": metric.shared or weight * aims.shared}
+
+
+def choose_kernel_part(
+    teaching: Teaching, folds: Folds, targets: Array | None, gathers: bool
+) -> tuple[int, float, Folds]:
+    """Return the rung of the part's ridge, and its weight: in a tie the most if it `gathers`."""
+    jury, settings, metric = folds.jury, teaching.settings, folds.pupils[0].metric
+    directions, quiet = folds.products, Budget(settings.budget.tol, settings.budget.max_iter)
+    if metric.has_unit_direction:
+        directions = [*map(Fold.cosines, jury.folds, directions)]
+
+    def attempts(pupil: Pupil, fold: Fold) -> list[tuple[Solution, Array]]:
+        points = pupil.metric.geometry.whiten(pupil.rows.points)
+        fit = _kernel_fit(teaching, pupil, points)
+        found = [fit.solve(ridge, quiet) for ridge in RIDGES]
+        distances = found[0].part.distances(points)
+        return [(one, one.part.at(points, distances)) for one in found]
+
+    def joined(parts: list[Products], weight: float) -> list[Products]:
+        scale, shared = (np.float32(v**2) for v in _weighted(teaching, metric, weight).values())
+        return [
+            part * scale + own + Products(shared, shared, shared)
+            for part, own in zip(parts, directions, strict=True)
+        ]
+
+    by_fold = side_by_side(settings.n_threads, attempts, folds.pupils, jury.folds)
+    by_rung = [[tried[rung][1] for tried in by_fold] for rung in range(len(RIDGES))]
+    if targets is None:
+        whole = [jury.scores(joined(jury.products(one), 1.0)) for one in by_rung]
+        rung = best_of(whole, jury.weights, jury.groups)
+    else:
+        rung = int(np.argmin([jury.squared_error(one, targets) for one in by_rung]))
+    parts = jury.products(by_rung[rung])
+    scores = [jury.scores(joined(parts, weight)) for weight in WEIGHTS]
+    order = slice(None, None, -1 if gathers else 1)
+    weight = WEIGHTS[order][best_of(scores[order], jury.weights, jury.groups)]
+    pupils = [
+        _with_part(teaching, pupil, tried[rung][0], weight) if weight else pupil
+        for pupil, tried in zip(folds.pupils, by_fold, strict=True)
+    ]
+    return rung, weight, Folds(jury, pupils, joined(parts, weight))
+
+
+def _with_part(teaching: Teaching, pupil: Pupil, found: Solution, weight: float) -> Pupil:
+    parts = _weighted(teaching, pupil.metric, weight)
+    pupil = pupil.having(found.n_iter, kernel_part=found.part, **parts)
+    return replace(pupil, converged=found.converged)
+
+
+def with_kernel_part(teaching: Teaching, pupil: Pupil, rung: int, weight: float) -> Pupil:
+    if not weight:
+        return pupil
+    fit = _kernel_fit(teaching, pupil, pupil.metric.geometry.whiten(pupil.rows.points))
+    return _with_part(teaching, pupil, fit.solve(RIDGES[rung], teaching.settings.budget), weight)
+
+
+def narrowed(teaching: Teaching, last: Pupil, folds: Folds, rank: int) -> tuple[Pupil, Folds]:
+    """Start from the leading axes of the wide vectors, and train on at this width."""
+    if rank >= last.metric.outputs(last.rows[:1]).shape[1]:
+        return last, folds
+
+    def descent(pupil: Pupil) -> Descent:
+        wide = directions_of(pupil.metric.outputs(pupil.rows)).astype(np.float32)
+        learner = LinearLearner(wide, leading_axes(wide, rank, centred=False))
+        return _descent(teaching, pupil, [learner], "narrowing")
+
+    descents = [*map(descent, folds.pupils)]
+    n_steps, reached = choose_steps(folds.jury, descents, teaching.settings.budget)
+    products = map(products_of, folds.jury.folds, (one.learners for one in descents), reached)
+    pupils = [
+        one.having(narrowing=own[0][0]) for one, own in zip(folds.pupils, reached, strict=True)
+    ]
+    last = last.having(narrowing=descent(last).after(n_steps)[0][0])
+    return last, Folds(folds.jury, pupils, [*products])
