@@ -41,9 +41,9 @@ def test_labelling_resumes_and_lists_each_match_once(records, monkeypatch, capsy
     monkeypatch.setattr("builtins.input", answer)
     for _ in range(2):
         run(monkeypatch, "label_records.py", *files, "--top", "60")
-    answers = [*csv.reader(Path("answers.csv").read_text("utf-8").splitlines())]
+    answers = [*csv.reader(Path("answers.csv").read_text("utf-8").splitlines())][1:]
     assert len({(row[0], row[1]) for row in answers}) == len(answers) == 35
-    assert answers[0][-1] == "unknown"
+    assert answers[0][2] == "unknown"
     matches = pd.read_csv("matches.csv")
     assert not matches.duplicated(["row_a", "row_b"]).any()
     assert matches.record_a.str.startswith("'=").all()
@@ -60,7 +60,20 @@ def test_text_pairs_are_scored_and_the_model_is_saved(records, monkeypatch, caps
     table = pd.DataFrame({"a": records[0], "b": second, "same": np.take(words, alike)})
     table.to_csv("pairs.csv", index=False)
     run(monkeypatch, "learn_text_pairs.py", "pairs.csv")
-    assert float(capsys.readouterr().out.split("QQR")[1].split()[0]) > 0.9
+    said = capsys.readouterr().out
+    assert float(said.split("QQR")[1].split()[0]) > 0.9
     model = pickle.loads(Path("text_pairs.pickle").read_bytes())
     query, match, other = model.transform([records[0][1], second[1], second[3]])
     assert query @ match > query @ other
+
+
+def test_text_pairs_lose_no_row_and_admit_to_no_gain(records, monkeypatch, capsys):
+    """No header, tabs, a missing label, and a pair that three people rated."""
+    rows = [(one, f"{one} inc", 1) for one in records[0][:30]]
+    rows += [(one, other, 0) for one, other in zip(records[0][30:45], records[0][45:], strict=True)]
+    rows += [(*rows[0][:2], 0), rows[0], ("left out", "as unrated", "NA")]
+    Path("pairs.tsv").write_text("".join("{}\t{}\t{}\n".format(*row) for row in rows))
+    run(monkeypatch, "learn_text_pairs.py", "pairs.tsv")
+    said = capsys.readouterr().out
+    assert "0: 15, moderate: 0, 1: 30" in said
+    assert "gained nothing over cosine" in said

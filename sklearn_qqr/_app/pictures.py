@@ -1,7 +1,6 @@
 """A folder of pictures: which files count, their thumbnails, and their histograms."""
 
 import io
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +38,8 @@ def picture_names(folder: Path) -> list[str]:
 def open_picture(folder: Path, name: str, side: int) -> Any:
     """Return the picture upright, in RGB on white, and at most `side` pixels across."""
     pillow, operations = (import_extra(f"PIL.{part}", "app") for part in ("Image", "ImageOps"))
+    if name.encode(errors="ignore").decode() != name:
+        raise UnreadablePicture("its name is not valid text")
     path = (folder / name).resolve()
     if not path.is_relative_to(folder.resolve()):
         raise UnreadablePicture("it is a link to a file outside the folder")
@@ -67,11 +68,6 @@ def open_picture(folder: Path, name: str, side: int) -> Any:
     if picture.mode == "RGBA":
         picture = pillow.alpha_composite(pillow.new("RGBA", picture.size, "white"), picture)
     return picture.convert("RGB")
-
-
-def ignore_size_warnings() -> None:
-    """Pillow warns of pictures below this module's own limit."""
-    warnings.simplefilter("ignore", import_extra("PIL.Image", "app").DecompressionBombWarning)
 
 
 def as_jpeg(picture: Any) -> bytes:

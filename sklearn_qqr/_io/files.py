@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .._runtime.memory import require_memory
+from .formats import refuse_foreign
 
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,7 +23,6 @@ _MARKED_ENCODINGS = (
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _OPENERS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 9)}
 ZIP_MARK = b"PK\x03\x04"
-_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 # Reading takes about this many bytes of memory for each byte of a table.
 MEMORY_PER_BYTE = 15.0
 CHUNK_BYTES = 2**20
@@ -52,6 +52,8 @@ def _from_zip(content: bytes, name: str) -> bytes:
     members = [path for path in archive.namelist() if not re.search(r"/$|^__MACOSX", path)]
     if "[Content_Types].xml" in members:
         return content
+    if "mimetype" in members:
+        raise ValueError(f"{name} is an OpenDocument file. Save it as xlsx or CSV.")
     if len(members) != 1:
         raise ValueError(
             f"{name} holds the files {members[:6]}. Unpack it, or save it as xlsx or CSV."
@@ -82,10 +84,7 @@ def read_bytes(path: Path) -> bytes:
         raise ValueError(
             f"{path.name} cannot be unpacked ({error}). Get it again, or save it as xlsx or CSV."
         ) from error
-    if content.startswith(_OLD_EXCEL_MARK):
-        raise ValueError(f"{path.name} is an old Excel file. Save it as xlsx or CSV.")
-    if content[257:262] == b"ustar":
-        raise ValueError(f"{path.name} is a tar archive. Unpack it, and read the table inside.")
+    refuse_foreign(content, path.name)
     return content
 
 
@@ -109,6 +108,10 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
     encoding = encoding or _detect_encoding(content)
     try:
         text = content.decode(encoding)
+    except LookupError as error:
+        raise ValueError(
+            f"There is no encoding {encoding!r}. Use a name such as 'cp1251'."
+        ) from error
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
         raise ValueError(

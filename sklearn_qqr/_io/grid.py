@@ -79,6 +79,10 @@ class Grid:
         grid = cls(table, np.fromiter([None, *distinct[1:]], object), np.arange(table.shape[0]) + 1)
         return grid if grid.widths.all() else grid[grid.widths > 0]
 
+    @classmethod
+    def of_rows(cls, rows: list[list[Any]]) -> "Grid":
+        return cls.of([([cell for row in rows for cell in row], np.array([*map(len, rows)], int))])
+
     def __len__(self) -> int:
         return len(self.lines)
 

@@ -83,7 +83,7 @@ class _Body:
         cells, others = list(row.values()), self._others(row)
         if len(row) < min(len(self.columns), 3) or len(row) < 2 or any(map(is_number, cells)):
             return False
-        if self.differs(row):
+        if self.differs(row) or (not self.values and count_known(cells) == len(cells) > 2):
             return not self.is_prose(row)
         labels = [cell for cell in cells if self.scale.resembles(cell)]
         if not labels and self.values:

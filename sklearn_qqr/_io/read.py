@@ -17,14 +17,20 @@ from .._runtime.notices import warn
 from .._tables.matrix import read_matrix
 from .._tables.pair_labels import PairLabels, wrap
 from .._tables.scores import Cuts, reading_of
-from .._tables.tables import LongTable, is_graph, read_table
+from .._tables.tables import LongTable, is_graph, is_long, read_table
 from .files import ZIP_MARK, decode, read_bytes
+from .formats import NESTED, json_columns, parquet_columns
+from .grid import Grid
 from .long import find_long
-from .square import find_square
+from .square import find_square, frame_of
 from .text import text_grid
 from .two_way import find_two_way
 from .workbooks import UNCOMPUTED, workbook_grid
 
+_UNUSABLE = {
+    UNCOMPUTED: "Save it from a spreadsheet program, or write values in place of the formulas.",
+    NESTED: "Give each pair a row of its own.",
+}
 _ERROR_CELL = re.compile(r"(\S+ )?#(N/A|(REF|VALUE|DIV/0|NULL|NUM|SPILL|CALC)!|NAME\?)")
 
 
@@ -43,10 +49,10 @@ def read_labels(
     lower_is_alike: bool | None = None,
     delimiter: str | None = None,
 ) -> PairLabels:
-    """Read pair labels or scores from a text, xlsx or Matrix Market file, which may be compressed.
+    """Read pair labels or scores from a text, JSON, Parquet, xlsx or Matrix Market file.
 
-    The rules are in :doc:`/labels`. Where two readings fit, it names the argument that settles it.
-    pandas is not needed; xlsx needs openpyxl.
+    It may be compressed. The rules are in :doc:`/labels`. Where two readings fit, it names the
+    argument that settles it. pandas is not needed; xlsx needs openpyxl, and Parquet pyarrow.
 
     Parameters
     ----------
@@ -55,7 +61,8 @@ def read_labels(
     form : {"auto", "square", "long", "two-way"}, default="auto"
         A square table has a row and a column for each object. A long one has a row for each
         pair: two objects, the label, and optionally a column headed "weight". With no label,
-        each row is a high pair. A two-way table has some objects as rows and others as columns.
+        each row is a high pair. Headers such as anchor, positive and negative make each row a
+        triplet. A two-way table has some objects as rows and others as columns.
     levels : sequence or int, optional
         Your own labels, lowest first. A number cuts scores into that many equally filled levels.
     names : sequence, "ids" or "two tables", optional
@@ -92,44 +99,74 @@ def read_labels(
     options: dict[str, Any] = {"reading": reading, "names": names, "on_conflict": on_conflict}
     if is_graph(path):
         return wrap(read_table(LongTable.of(path), columns=columns, **options))
+    if not (names is None or isinstance(names, str)):
+        options["names"] = list(names)
+    name, content = Path(path).name, read_bytes(Path(path))
+    try:
+        if content.startswith(b"%%MatrixMarket"):
+            store = read_matrix(_matrix_market(content, name), **options)
+        else:
+            found = _cells(content, name, encoding, sheet, delimiter, scale)
+            store = _checked(_read_cells(*found, name, form, scale, columns, options))
+    except ValueError as error:
+        for sign, mend in _UNUSABLE.items():
+            if sign in str(error) and "not clear" not in str(error):
+                raise ValueError(f"The table in {name} has {sign}. {mend}") from error
+        raise
+    if not store.counts.any():
+        warn(f"{name} gave no labelled pair: every label is blank, unknown or in a tie.")
+    return wrap(store)
 
-    name, content, header = Path(path).name, read_bytes(Path(path)), None
-    if content.startswith(b"%%MatrixMarket"):
-        return wrap(read_matrix(_matrix_market(content, name), **options))
+
+def _cells(
+    content: bytes, name: str, encoding: Any, sheet: Any, delimiter: Any, scale: Scale
+) -> tuple[Any, list[Any] | None]:
+    """Return a Grid or, where the format names its columns, a frame; and a commented header."""
     if content.startswith(ZIP_MARK):
-        grid = workbook_grid(content, name, sheet)
+        return workbook_grid(content, name, sheet), None
+    if content.startswith(b"PAR1"):
+        header, rows = parquet_columns(content, name)
+    elif found := json_columns(text := decode(content, name, encoding), name):
+        header, rows = found
     else:
-        grid, header = text_grid(decode(content, name, encoding), name, delimiter, scale)
+        return text_grid(text, name, delimiter, scale)
+    if header is None or not rows:
+        return Grid.of_rows(rows), None
+    return frame_of(header, np.array(rows, object)), None
+
+
+def _read_cells(
+    grid: Any,
+    header: list[Any] | None,
+    name: str,
+    form: str,
+    scale: Scale,
+    columns: Sequence[Any] | None,
+    options: dict[str, Any],
+) -> LabelStore:
+    must_be_long = form == "long" or columns is not None or (header and form == "auto")
+    if not isinstance(grid, Grid):
+        if must_be_long or (form == "auto" and (len(grid.columns) < 3 or is_long(grid))):
+            return read_table(LongTable.of(grid), columns=columns, **options)
+        grid = Grid.of_rows([grid.columns, *grid.to_numpy().tolist()])
     if grid.widths.max(initial=0) < 2:
         raise ValueError(
             f"{name} holds no table of labels: no line has two cells. If another character than a "
             "comma, semicolon, tab, bar or space parts them, give it in delimiter=."
         )
-    try:
-        if form == "two-way":
-            table = find_two_way(grid, scale)
-            return wrap(_checked(read_table(table, columns=(0, 1, 2), **options)))
-        n_names = None if names is None or isinstance(names, str) else len(names := list(names))
-        options["names"] = names
-        is_long = form == "long" or columns is not None or (header and form == "auto")
-        square = None if is_long else find_square(grid, scale, form == "square", n_names)
-        if square is not None:
-            return wrap(_checked(read_matrix(square, **options)))
-        table = find_long(grid, scale, columns, header)
-        return wrap(_checked(read_table(table, columns=columns, **options)))
-    except ValueError as error:
-        if UNCOMPUTED not in str(error):
-            raise
-        raise ValueError(
-            f"The table in {name} has {UNCOMPUTED}. Open the workbook in a spreadsheet program and "
-            "save it, or write the values in place of the formulas."
-        ) from error
+    if form == "two-way":
+        return read_table(find_two_way(grid, scale), columns=(0, 1, 2), **options)
+    n_names = len(options["names"]) if isinstance(options["names"], list) else None
+    square = None if must_be_long else find_square(grid, scale, form == "square", n_names)
+    if square is not None:
+        return read_matrix(square, **options)
+    return read_table(find_long(grid, scale, columns, header), columns=columns, **options)
 
 
 def _checked(store: LabelStore) -> LabelStore:
     names = [name for name in store.names or () if isinstance(name, str)]
-    if UNCOMPUTED in names:
-        raise ValueError(UNCOMPUTED)
+    for sign in _UNUSABLE.keys() & names:
+        raise ValueError(sign)
     for failed in filter(_ERROR_CELL.fullmatch, names):
         raise ValueError(
             f"A spreadsheet's error, {failed}, stands in place of an object's name. Correct those "
@@ -138,8 +175,8 @@ def _checked(store: LabelStore) -> LabelStore:
     marked = [name for name in names if name.startswith("#")]
     if store.order_is_incidental and len(marked) == 1:
         warn(
-            f"{marked[0]!r} is read as a name. If its line is a comment, put a space after the #. "
-            "If it is a name, list the objects in names=."
+            f"{marked[0]!r} is read as a name. If its line is a comment, delete it. If it is a "
+            "name, list the objects in names=."
         )
     return store
 

@@ -31,7 +31,7 @@ def _keys(cells: Iterable[Any]) -> set[str]:
     return {name_key(cell) for cell in cells if not is_blank(cell)}
 
 
-def _frame(header: Iterable[Any], body: Array, side: Iterable[Any] | None = None) -> Any:
+def frame_of(header: Iterable[Any], body: Array, side: Iterable[Any] | None = None) -> Any:
     rows = range(len(body)) if side is None else list(side)
     return SimpleNamespace(columns=list(header), index=rows, to_numpy=lambda: body)
 
@@ -96,7 +96,7 @@ def _named_on_both_sides(table: Array, scale: Scale, are_listed: bool) -> Any:
     is_remark = np.array([name_key(name) not in side for name in names])
     is_remark &= (np.arange(len(names)) < at) & (at < width - 1) | blanks(names)
     is_remark &= ~blanks(names) | (np.arange(len(names)) < at)
-    return _frame(names[~is_remark], aligned(body[:, ~is_remark]), table[1:, at])
+    return frame_of(names[~is_remark], aligned(body[:, ~is_remark]), table[1:, at])
 
 
 def _is_symmetric(body: Array) -> bool:
@@ -107,6 +107,12 @@ def _is_symmetric(body: Array) -> bool:
 def _unnamed(table: Array, scale: Scale, insist: bool) -> Array | None:
     """Return a table of nothing but values, unless it may as well be long."""
     labels = scale.knows(table).all()
+    for cells in (table, table.T):
+        # pandas may write the numbers of the columns or of the rows, and not the others.
+        n, numbers = cells.shape[1], [*map(meaning, cells[0])]
+        is_numbered = len(cells) == n + 1 and numbers in ([*range(n)], [*range(1, n + 1)])
+        if is_numbered and (insist or (n > 2 + (cells is not table) and _is_symmetric(cells[1:]))):
+            return cells[1:]
     if len(table) != table.shape[1]:
         return table if insist or (table.shape[1] > 3 and labels) else None
     return table if insist or _is_symmetric(table) or len(table) > (3 if labels else 5) else None
@@ -139,13 +145,13 @@ def _named_on_one_side(table: Array, is_value: Array) -> Any:
         heads_a_value = any(map(names_a_value, table[0]))
         is_long = count_known(list(table[0])) >= 2 and (heads_a_value or not _is_symmetric(body))
         if len(body) == n_columns > 2 and (n_columns > 3 or _is_symmetric(body)) and not is_long:
-            return _frame(table[0], aligned(body))
+            return frame_of(table[0], aligned(body))
     if is_value[:, 1:].all() and is_value[:, 0].mean() < 0.5 and n_rows > 2:
         body = squared(aligned(table[:, 1:]), n_rows)
         if blanks(body[0]).all() and len(_keys(body.diagonal(-1))) == 1:
             return None  # a title above a triangle that has its diagonal
         if body.shape[1] == n_rows == len(_keys(table[:, 0])):
-            return _frame(range(n_rows), body, table[:, 0])
+            return frame_of(range(n_rows), body, table[:, 0])
     return None
 
 
@@ -205,4 +211,4 @@ def find_square(grid: Grid, scale: Scale, insist: bool, n_names: int | None) -> 
         is_long = any(map(names_a_value, table[0])) and count_known([*table[0]]) == table.shape[1]
         if is_long or filled[start, columns].all() and values[0].sum() > table.shape[1] / 2:
             break
-    return _frame(whole[0], whole[1:]) if insist else None
+    return frame_of(whole[0], whole[1:]) if insist else None

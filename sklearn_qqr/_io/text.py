@@ -3,14 +3,16 @@
 import csv
 import io
 import re
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
 
 from .._labels.levels import Scale
+from .._runtime.notices import warn
 from .._tables.headers import count_known
 from .._typing import Array
 from .grid import SMALL_INTEGER, Chunk, Grid, require_room
@@ -34,6 +36,27 @@ def _cells_of(line: str, delimiter: str) -> list[str]:
     return next(_rows(line[:SAMPLE_CHARACTERS], delimiter), [])
 
 
+def _strict_widths(text: str, delimiter: str) -> Counter[int] | None:
+    """Return how many rows have each width, or None if the quotes break the rules of CSV."""
+    try:
+        return Counter(
+            map(len, filter(None, csv.reader(io.StringIO(text), delimiter=delimiter, strict=True)))
+        )
+    except csv.Error:
+        return None
+
+
+def _csv_shape(text: str, least_width: int) -> tuple[str, int] | None:
+    """Return the delimiter and the width with which the text is valid CSV, if there are any."""
+    # A sample could end within quotes.
+    stop = len(text) if '"' in text else text.find("\n", SAMPLE_CHARACTERS) + 1 or len(text)
+    for delimiter in DELIMITERS:
+        widths = _strict_widths(text[:stop], delimiter) or ()
+        if len(widths) == 1 and min(widths) >= least_width:
+            return delimiter, min(widths)
+    return None
+
+
 def _find_delimiter(lines: list[str], scale: Scale) -> str:
     """Return the character that parts the most lines. Spaces get the lines that it does not."""
 
@@ -53,6 +76,7 @@ def _find_delimiter(lines: list[str], scale: Scale) -> str:
             if best == "\t"
             else best == "," and not re.search(r"\D,|,\D", line)
         )
+        soft = soft or best == "\t" and bool(re.search(r"\t \d+ \d+\t|^\d+ (Q0|\d+) \t", line))
         if best in line and not (valued and soft and scale.is_value(words[-1])):
             n_delimited += 1
         else:
@@ -60,22 +84,27 @@ def _find_delimiter(lines: list[str], scale: Scale) -> str:
     return SPACES if n_spaced > n_delimited else best
 
 
-def _without_comments(text: str, delimiter: str, width: int) -> tuple[str, list[Any] | None]:
+def _without_comments(
+    text: str, delimiter: str, width: int, is_csv: bool, scale: Scale
+) -> tuple[str, list[Any] | None]:
     """Return the text, and the last comment before it if that is a header.
 
-    A line that starts with #, % or // is a comment, unless it is a row that starts with a name
-    such as "#fff", which another column or the lack of a space gives away.
+    A line that starts with #, % or // is a comment, unless it is a whole row that starts with a
+    name such as "#fff": one that another column has too, or that no row has without its mark.
     """
     edge, comments = re.escape(delimiter), []
-    names = set(re.findall(rf'{edge} *"?([#%][^{edge}\n"]*)', text))
+    names = set(re.findall(rf'{edge} *"?([#%/][^{edge}\n"]*)', text))
 
     def judge(line: re.Match[str]) -> str:
-        cells = _cells_of(line[1], delimiter)
+        if line[1] is None:
+            return line[0]
+        cells = _cells_of(text[line.start(1) : line.end() + is_csv * SAMPLE_CHARACTERS], delimiter)
         first, bare = cells[0].strip(), cells[0].lstrip("#%/ ")
+        spaced = re.match(r"#[#\s]|%%|//|.$", line[1]) or (delimiter == SPACES and not bare)
         if bare and first in names:
             return line[0]
-        spaced = re.match(r"#[#\s]|%%|//|.$", line[1]) or (delimiter == SPACES and not bare)
-        if not spaced and len(cells) == width:
+        is_pair = line.start() > 0 and any(map(scale.is_value, cells[1:]))
+        if len(cells) == width and (not spaced or (is_csv and is_pair)):
             elsewhere = rf'[\n{edge}] *"?{re.escape(bare)}"? *{edge}'
             if not bare or names or not re.search(elsewhere, text[:SAMPLE_CHARACTERS]):
                 return line[0]
@@ -83,7 +112,10 @@ def _without_comments(text: str, delimiter: str, width: int) -> tuple[str, list[
         return "\n"
 
     text = "\n" + text
-    kept = _MARKED_LINE.sub(judge, text)[1:]
+    # A line within a quoted cell is no comment, and nor is what follows a row's first mark.
+    quoted = rf'(?<=[\n{edge}])"[^"]*(?:""[^"]*)*"(?=[\n{edge}]|$)|' * ('"' in text)
+    marked = rf"\n *((?:[#%]|//)(?:{quoted * is_csv}.)*)"
+    kept = re.sub(quoted + marked, judge, text)[1:]
     n_leading = len(kept) - len(kept.lstrip("\n"))
     for line in reversed(comments[:n_leading]):
         cells = _cells_of(line[1].lstrip("#%/ "), delimiter)
@@ -129,36 +161,54 @@ def _quoted_chunks(text: str, delimiter: str) -> Iterator[Chunk]:
         yield list(chain.from_iterable(rows)), np.fromiter(map(len, rows), int)
 
 
-def _quotes_are_text(text: str) -> bool:
-    """Files with tabs often use no quoting. Their quotes then close inside a cell, or never."""
-    if 5 * text.count('\n"') > 4 * text.count("\n"):
+def _first_open(text: str) -> int:
+    return next((at for at, row in enumerate(text.split("\n"), 1) if row.count('"') % 2), 1)
+
+
+def _has_quoted_cells(text: str, delimiter: str, name: str) -> bool:
+    """Valid CSV has. Elsewhere a quote that is never closed must not swallow the rows below."""
+    if '"' not in text:
         return False
-    try:
-        deque(csv.reader(io.StringIO(text), delimiter="\t", strict=True), maxlen=0)
-    except csv.Error:
-        return True
+    if (widths := _strict_widths(text, delimiter)) is not None:
+        lines = Counter(line.count(delimiter) + 1 for line in text.split("\n") if line)
+        # Where each line is a whole row by itself, two stray quotes may have joined some.
+        if len(lines) > 1 or lines.keys() != widths.keys() or lines.total() == widths.total():
+            return True
+        if delimiter != "\t":
+            warn(f"Line {_first_open(text)} of {name} opens a quote that runs on over whole rows.")
+        return delimiter != "\t"
+    if delimiter == "\t" and 5 * text.count('\n"') <= 4 * text.count("\n"):
+        return False  # files with tabs often use no quoting
+    with suppress(csv.Error):
+        if not any("\n" in cell for row in _rows(text, delimiter) for cell in row):
+            return True
+    edge = re.escape(delimiter)
+    if delimiter != "\t" and re.search(rf'(?m)(^|{edge}) *"[^"\n]*" *($|{edge})', text):
+        raise ValueError(
+            f"Line {_first_open(text)} of {name} opens a quote that it does not close. Close it."
+        )
     return False
 
 
-def _grid_with_quotes(text: str, delimiter: str, width: int, name: str) -> Grid:
-    """A quote that opens a cell and never closes it must not swallow the rows below."""
-    if delimiter == "\t" and _quotes_are_text(text):
-        return Grid.of(_plain_chunks(text, delimiter))
-    try:
-        grid = Grid.of(_quoted_chunks(text, delimiter))
-        if not any("\n" in cell for cell in grid.cells[1:]):
-            return grid
-        n_parsed = sum(len(row) == width for row in _rows(text, delimiter))
-        if sum(line.count(delimiter) == width - 1 for line in text.split("\n")) <= n_parsed:
-            return grid
-    except csv.Error:
-        pass
-    if delimiter != "\t" and re.search(
-        rf'(?m)(^|{re.escape(delimiter)}) *"[^"\n]*" *($|{re.escape(delimiter)})', text
-    ):
-        line = next((at for at, row in enumerate(text.split("\n"), 1) if row.count('"') % 2), "?")
-        raise ValueError(f"Line {line} of {name} opens a quote that it does not close. Close it.")
-    return Grid.of(_plain_chunks(text, delimiter))
+def _declared(text: str) -> tuple[str, str | None]:
+    """Return the text with plain line ends, and the delimiter that a line for Excel gives."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    declared = re.match(r'"?sep=(.)"?(?=\n)', text)
+    return (text[declared.end() :], declared[1]) if declared else (text, None)
+
+
+def record_rows(text: str, name: str) -> list[list[str]]:
+    """Return the rows of a table of free text, in which no space parts cells and no line is a comment."""
+    text, delimiter = _declared(text)
+    lines = [line for line in text[:SAMPLE_CHARACTERS].split("\n") if line.strip()]
+    if delimiter is None:
+        heads = [max(DELIMITERS, key=line.count) for line in lines[:5] if {*line} & {*DELIMITERS}]
+        delimiter = (_csv_shape(text, 2) or heads or ",")[0]
+        if len(_cells_of("".join(lines[:1]), delimiter)) == 1 and 2 * sum(
+            delimiter in line for line in lines
+        ) <= len(lines):
+            delimiter = "\x1f"  # one column, whose text may hold commas
+    return [row for row in _rows(text, delimiter, _has_quoted_cells(text, delimiter, name)) if row]
 
 
 def text_grid(
@@ -167,9 +217,12 @@ def text_grid(
     """Return the cells, and a header that was written as a comment."""
     if delimiter is not None and not (isinstance(delimiter, str) and len(delimiter) == 1):
         raise ValueError(f"delimiter must be one character, ' ' for any spaces; got {delimiter!r}.")
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    if declared := re.match(r'"?sep=(.)"?(?=\n)', text):
-        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    text, declared = _declared(text)
+    # Between digits a comma may be a decimal mark, and two columns may be words with spaces.
+    is_numeric = re.match(r"[^\n\"]*(\d,\d[^\n]*[ \t]|[ \t][^\n]*\d,\d|\t \d)", text)
+    shape = None if is_numeric else _csv_shape(text, 2 if '"' in text else 3)
+    delimiter = delimiter or declared or (shape[0] if shape else None)
+    is_csv = shape is not None and shape[0] == delimiter
     lines = [line for line in text[:SAMPLE_CHARACTERS].split("\n") if line.strip()]
     lines = ([line for line in lines if not _MARKED_LINE.match("\n" + line)] or lines)[:200]
     delimiter, header = delimiter or _find_delimiter(lines, scale), None
@@ -178,8 +231,8 @@ def text_grid(
     )
     widths = Counter(len(_cells_of(line, delimiter)) for line in reversed(lines))
     width = max(widths, key=lambda width: (width > 1, widths[width]), default=0)
+    width = shape[1] if shape and is_csv else width
     if any(mark in text for mark in ("#", "%", "//")):
-        text, header = _without_comments(text, delimiter, width)
-    if '"' in text:
-        return _grid_with_quotes(text, delimiter, width, name), header
-    return Grid.of(_plain_chunks(text, delimiter)), header
+        text, header = _without_comments(text, delimiter, width, is_csv, scale)
+    chunks = _quoted_chunks if _has_quoted_cells(text, delimiter, name) else _plain_chunks
+    return Grid.of(chunks(text, delimiter)), header

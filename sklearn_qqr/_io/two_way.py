@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._labels.cells import blanks
+from .._labels.cells import blanks, is_number
 from .._labels.levels import Scale
 from .._labels.names import name_key
 from .._runtime.notices import warn
@@ -18,8 +18,8 @@ def find_two_way(grid: Grid, scale: Scale) -> LongTable:
     start = int(np.argmax(widths >= max(widths.max() - 1, 2)))
     grid = grid[start:]
     table = grid.block(grid.filled_columns)
-    if len(table) < 2:
-        raise ValueError("A two-way table needs a header, and below it a row for each object.")
+    if len(table) < 2 or all(map(is_number, table[0])):
+        raise ValueError("A two-way table needs names above its columns and before its rows.")
     header, side, body = table[0], table[1:, 0], table[1:, 1:]
     # R writes no corner cell.
     header = header[:-1] if blanks(header[-1:])[0] and not blanks(header[:1])[0] else header[1:]

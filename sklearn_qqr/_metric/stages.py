@@ -21,7 +21,7 @@ from .model import Metric, directions_of
 from .teaching import Teaching
 
 # The shares of its full length that the kernel part may have.
-WEIGHTS = (0.0, 0.15, 0.4, 1.0)
+WEIGHTS: tuple[float, ...] = (0.0, 0.15, 0.4, 1.0)
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def choose_direction(
     found = zip(pupils, fits, reached, strict=True)
     pupils = [pupil.having(direction=fit.direction(n_steps, own)) for pupil, fit, own in found]
     mean = [
-        [sum(one) / len(one) for one in zip(*own, strict=True)]
+        [np.mean(one, axis=0) for one in zip(*own, strict=True)]
         for own in zip(*reached, strict=True)
     ]
     return n_steps, mean, Folds(jury, pupils, [*map(products_of, jury.folds, learners, reached)])
@@ -132,9 +132,9 @@ def choose_kernel_part(
         return [(one, one.part.at(points, distances)) for one in found]
 
     def joined(parts: list[Products], weight: float) -> list[Products]:
-        scale, shared = (np.float32(v**2) for v in _weighted(teaching, metric, weight).values())
+        scale, shared = (v**2 for v in _weighted(teaching, metric, weight).values())
         return [
-            part * scale + own + Products(shared, shared, shared)
+            part * scale + own + Products(*np.full(3, shared, np.float32))
             for part, own in zip(parts, directions, strict=True)
         ]
 

@@ -1,5 +1,6 @@
 """Square matrices of labels or scores."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._labels.cells import as_cells, blanks, meaning, read_each, read_scores
+from .._labels.cells import as_cells, blanks, meaning, numbers_in, read_each, read_scores
 from .._labels.levels import UNKNOWN, Scale
-from .._labels.names import Names, check_names, describe_pair, find_names
+from .._labels.names import Names, check_names, describe_pair, find_names, name_key
 from .._labels.store import LabelStore, pair_keys
 from .._runtime.memory import require_memory
+from .._runtime.notices import warn
 from .._typing import Array
 from .edges import IDS
 from .frames import frame_parts, is_frame, square_body
@@ -19,6 +21,7 @@ from .repeats import store_pairs, store_scores
 from .scores import Cuts
 
 BYTES_PER_ENTRY = 90
+DISTANCES = "The diagonal is zero, so these may be distances, which need lower_is_alike=True."
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Entries:
     cells: Array
     shape: tuple[int, ...]
     names: Names | None = None
+    has_zero_diagonal: bool = False
 
     @classmethod
     def of(cls, matrix: Any) -> "Entries":
@@ -56,11 +60,19 @@ class Entries:
         return f"The pair {describe_pair(self.rows[position], self.columns[position], self.names)}"
 
 
+def _refuse_totals(cells: Array, names: Names | None) -> None:
+    if names and re.fullmatch(r"(grand ?)?(totals?|sums?)|all", name_key(names[-1])):
+        values = numbers_in(cells)
+        if np.allclose(np.nansum(values[:-1, :-1], axis=1), values[:-1, -1], rtol=0.02):
+            raise ValueError(f"{names[-1]!r} holds the others' sums. Delete its row and column.")
+
+
 def square_entries(matrix: Any, names: Sequence[Any] | None) -> Entries:
     """Return the entries off the diagonal. `names` reorders a table that has its own."""
     own_names = None
     if is_frame(matrix):
         matrix, own_names = square_body(*frame_parts(matrix))
+        _refuse_totals(matrix, own_names)
     entries = Entries.of(matrix)
     n_rows, n_columns = entries.shape
     if n_rows != n_columns:
@@ -75,7 +87,9 @@ def square_entries(matrix: Any, names: Sequence[Any] | None) -> Entries:
         new_index = np.array(find_names(own_names, given_names))
         rows, columns = new_index[rows], new_index[columns]
     cells = entries.cells[off_diagonal]
-    return Entries(rows, columns, cells, entries.shape, given_names or own_names)
+    own = numbers_in(entries.cells[~off_diagonal])
+    is_zero = len(own) == n_rows and not own.any()
+    return Entries(rows, columns, cells, entries.shape, given_names or own_names, is_zero)
 
 
 def read_matrix(
@@ -86,11 +100,20 @@ def read_matrix(
     if isinstance(reading, Cuts):
         scores, scale = read_scores(entries.cells, entries.describe), reading.scale
         _refuse_triangle_over_zeros(entries, "0 is a score too")
+        if entries.has_zero_diagonal and reading.lower_is_alike is None and not (scores < 0).any():
+            warn(
+                f"A larger score is read as more alike. {DISTANCES} Otherwise pass lower_is_alike=False."
+            )
         reading = reading.placed(scores)
         codes, advice = reading.codes(scores), "pass on_conflict='mean'"
     else:
         _refuse_triangle_over_zeros(entries, "0 is a label too (moderate, by default)")
-        codes, scale = reading.read(entries.cells, entries.describe), reading
+        try:
+            codes, scale = reading.read(entries.cells, entries.describe), reading
+        except ValueError as error:
+            if not (entries.has_zero_diagonal and "from_scores" in str(error)):
+                raise
+            raise ValueError(f"{error} {DISTANCES}") from None
         advice = "pass on_conflict='drop' to read_labels"
     blank = LabelStore(entries.shape[0], scale=scale, names=entries.names)
     if on_conflict == "error":

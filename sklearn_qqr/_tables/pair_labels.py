@@ -24,7 +24,7 @@ from .matrix import read_matrix
 from .repeats import store_pairs
 from .scores import Cuts, reading_of
 from .sides import kept_apart
-from .tables import LongTable, is_graph, is_long, read_table
+from .tables import BY_SELECTING, LongTable, is_graph, is_long, read_table
 from .triplets import read_triplets
 
 
@@ -177,7 +177,7 @@ class PairLabels(Versioned):
         }
         is_text = isinstance(labels, str)
         if is_text and labels == "auto":
-            return wrap(read_table(LongTable.of(pairs), **options))
+            return wrap(read_table(LongTable.of(pairs), picking=BY_SELECTING, **options))
         if is_graph(pairs):
             table = LongTable.of(pairs)
             if is_text and not Scale.of(levels if np.iterable(levels) else None).is_value(labels):

@@ -50,8 +50,10 @@ def given_roles(columns: Sequence[Any], header: list[Any] | None, width: int) ->
 class _Columns:
     """Headers speak first, then the cells of some rows. Where neither is clear, it refuses."""
 
-    def __init__(self, header: list[Any] | None, sample: Array, reading: Scale | Cuts) -> None:
-        self.is_headed, self.reading = header is not None, reading
+    def __init__(
+        self, header: list[Any] | None, sample: Array, reading: Scale | Cuts, picking: str
+    ) -> None:
+        self.is_headed, self.reading, self.picking = header is not None, reading, picking
         self.header = header or [None] * sample.shape[1]
         self.cells = [column[~read_each(column, is_missing, bool)] for column in sample.T]
         self.numbers = [numbers_in(cells) for cells in self.cells]
@@ -85,36 +87,16 @@ class _Columns:
     def overlap(self, one: int, other: int) -> bool:
         return not {*map(name_key, self.cells[one])}.isdisjoint(map(name_key, self.cells[other]))
 
-    def refuse(self, role: str, candidates: Sequence[int], guess: Sequence[int]) -> NoReturn:
-        def shown(places: Sequence[int]) -> tuple[Any, ...]:
-            return tuple(at if is_unnamed(self.header[at]) else self.header[at] for at in places)
-
+    def refuse(self, role: str) -> NoReturn:
+        """Show the columns, and leave the choice to the user."""
+        shown = []
+        for at in self.places[:12]:
+            title = at if is_unnamed(self.header[at]) else self.header[at]
+            values = [*dict.fromkeys(str(cell)[:25] for cell in self.cells[at])][:3]
+            shown.append(f"{title!r} holds {', '.join(values) or 'nothing'}")
         raise ValueError(
-            f"It is not clear which of the columns {shown(candidates[:12])} {role}. Give the two "
-            f"objects and the label or score, as in columns={shown(self._likeliest(guess))}. If "
-            "the table has a row and a column for each object, pass form='square' to read_labels."
+            f"It is not clear which of the columns {role}: {'; '.join(shown)}. {self.picking}"
         )
-
-    def _likeliest(self, known: Sequence[int]) -> list[int]:
-        """Complete the roles: objects vary most, and a label fits and is no mere statistic."""
-        variety = {at: len({*map(name_key, self.cells[at])}) for at in self.places}
-
-        def as_object(at: int) -> tuple[bool, ...]:
-            is_row_id = headers.words_of(self.header[at]) in (["id"], ["index"], ["pair", "id"])
-            is_value = self.is_fractional(at) or headers.names_a_value(self.header[at])
-            return is_row_id or is_value, variety[at] < 2, self.is_numeric(at)
-
-        def as_value(at: int) -> tuple[bool, ...]:
-            is_statistic = headers.says(self.header[at], headers.STATISTIC_WORDS)
-            is_named = headers.names_a_value(self.header[at])
-            unfit = not (self.fits(at) or self.is_numeric(at))
-            return is_statistic, variety[at] < 2, at not in known, not is_named, unfit
-
-        objects = [*known[:2]] or sorted(sorted(self.places, key=as_object)[:2])
-        return [
-            *objects,
-            *sorted((at for at in self.places if at not in objects), key=as_value)[:1],
-        ]
 
     def named_value(self, places: list[int], twins: list[tuple[int, int]]) -> int | None:
         named = [at for at in places if headers.names_a_value(self.header[at])]
@@ -123,12 +105,18 @@ class _Columns:
         for test in (self.fits, lambda at: headers.says(self.header[at], words)):
             named = [*filter(test, named)] or named
         if len(named) > 1:
-            self.refuse("is the label", named, [*(twins[0] if twins else places[:2]), named[0]])
+            self.refuse("is the label")
         return named[0] if named else None
 
     def objects(self, places: list[int], twins: list[tuple[int, int]]) -> tuple[int, int]:
         if len(places) == 2:
             return places[0], places[1]
+        texts = [at for at in places if not self.is_numeric(at)]
+        if len(twins) == 1 and len(texts) > 1 and all(map(self.is_numeric, twins[0])):
+            # Beside columns of names, numbered columns may as well be repeated measurements.
+            title = self.header[twins[0][0]]
+            if texts[1] < twins[0][0] and not headers.says(title, headers.OBJECT_WORDS):
+                self.refuse("hold the two objects")
         if twins and (len(twins) == 1 or twins[0] == tuple(self.places[:2])):
             return twins[0]
         if len(ids := [two for two in twins if "id" in headers.words_of(self.header[two[0]])]) == 1:
@@ -145,7 +133,7 @@ class _Columns:
         if tuple(self.places[:2]) not in shared:
             shared = [pair for pair in shared if not any(map(self.is_numeric, pair))]
             if len(shared) != 1 or twins:
-                self.refuse("hold the two objects", able, [*twins, *shared, ()][0])
+                self.refuse("hold the two objects")
         return shared[0]
 
     def unnamed_value(self, rest: list[int], objects: tuple[int, int]) -> int | None:
@@ -154,10 +142,12 @@ class _Columns:
             at for at in rest if not headers.says(self.header[at], headers.STATISTIC_WORDS)
         ] or rest
         fitting = [*filter(self.fits, rest)]
-        if not fitting and not self.is_headed:
-            fitting = [at for at in rest if not self.is_numeric(at) or at == rest[0]][:1]
-        if len(rest) > 1 and fitting != rest[:1]:
-            self.refuse("is the label", rest, [*objects, *fitting])
+        is_free_text = len(rest) == 1 and not fitting and not self.is_numeric(rest[0])
+        is_free_text = is_free_text and len({*self.cells[rest[0]]}) > max(
+            len(self.cells[rest[0]]) / 2, 7
+        )
+        if is_free_text or (len(rest) > 1 and fitting != rest[:1]):
+            self.refuse("is the label")
         return rest[0] if rest else None
 
     def roles(self) -> Roles:
@@ -175,7 +165,7 @@ class _Columns:
         value = self.named_value(places, twins) if len(places) > 2 else None
         objects = self.objects([at for at in places if at != value], twins)
         if any(map(self.is_fractional, objects)) and len(places) > 2:
-            self.refuse("hold the two objects", places, ())
+            self.refuse("hold the two objects")
         rest = [at for at in places if at not in objects]
         is_alone = not rest or isinstance(self.reading, Cuts) and not any(map(self.fits, rest))
         if value is None and weights and is_alone:
@@ -196,9 +186,12 @@ class _Columns:
             raise ValueError(
                 "The table has two columns, and the second looks like a class or a value, not an "
                 "object. For classes use PairLabels.from_classes. If each row is a pair that "
-                f"matches, pass columns=({one}, {other}), or use PairLabels.from_pairs."
+                f"matches, use PairLabels.from_pairs, or columns=({one}, {other}) in read_labels."
             )
 
 
-def find_roles(header: list[Any] | None, sample: Array, reading: Scale | Cuts) -> Roles:
-    return _Columns(header, sample, reading).roles()
+def find_roles(
+    header: list[Any] | None, sample: Array, reading: Scale | Cuts, picking: str
+) -> Roles:
+    """`picking` says how the caller's function is told the columns."""
+    return _Columns(header, sample, reading, picking).roles()

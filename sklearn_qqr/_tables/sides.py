@@ -54,7 +54,7 @@ def settle_sides(
     if not (tables or searched or are_ids):
         return pairs
     one, other = ({*map(name_key, set(side.tolist()))} for side in pairs.T)
-    if one.isdisjoint(other) and not (tables and as_numbers(pairs) is not None):
+    if one.isdisjoint(other) and not ((tables or searched) and as_numbers(pairs) is not None):
         return pairs
     agree = _descriptions_agree(header, sample, places)
     if tables or searched or agree is False:

@@ -18,8 +18,14 @@ from .frames import counts_from_zero, frame_parts, is_frame
 from .roles import Roles, find_roles, given_roles
 from .scores import Cuts
 from .sides import kept_apart, settle_sides
+from .triplets import read_triplets, triplet_columns
 
 N_SAMPLED_ROWS = 400
+BY_COLUMNS = (
+    "Pick the two objects and the label or score with columns=(first, second, label). If the table "
+    "has a row and a column for each object, pass form='square' to read_labels."
+)
+BY_SELECTING = "Pass the two columns of objects as pairs, and the column of labels as labels."
 
 
 @dataclass(frozen=True)
@@ -86,10 +92,11 @@ def is_long(table: Any) -> bool:
 
 
 def _with_trec_header(table: LongTable) -> LongTable:
-    """A TREC relevance file has no header, and a constant after the query."""
+    """A TREC relevance file has no header, and a constant or a round after the query."""
     if table.header is not None or table.sample.shape[1] != 4 or len(table.sample) < 2:
         return table
-    is_trec = {*map(name_key, table.sample[:, 1])} in ({"q0"}, {"0"})
+    rounds = {*map(meaning, table.sample[:, 1])}
+    is_trec = rounds in ({"q0"}, {0}) or (0.5 in rounds and not is_number(table.sample[0, 2]))
     is_trec &= len({*map(name_key, table.sample[:, 2])}) > len({*map(name_key, table.sample[:, 3])})
     return replace(table, header=["query", "iteration", "document", "label"]) if is_trec else table
 
@@ -100,8 +107,8 @@ def _refuse_constant(table: LongTable, roles: Roles, scale: Scale) -> None:
         if len({*map(meaning, {*table.column(roles.value or 0).tolist()})}) > 1:
             return
         raise ValueError(
-            f"Every pair has the label {values[:1].tolist()[0]!r}. If these are matches, pass "
-            f"columns={(roles.first, roles.second)}. Otherwise list all the labels in levels=."
+            f"Every pair has the label {values[:1].tolist()[0]!r}. If these are matches, keep "
+            f"the two objects' columns alone: columns={(roles.first, roles.second)} in read_labels. Otherwise list all the labels in levels=."
         )
 
 
@@ -119,10 +126,13 @@ def read_table(
     weights: Any = None,
     n_objects: int | None = None,
     rest: int = UNKNOWN,
+    picking: str = BY_COLUMNS,
 ) -> LabelStore:
     table, width = _with_trec_header(table), table.sample.shape[1]
+    if columns is None and isinstance(reading, Scale) and (three := triplet_columns(table.header)):
+        return read_triplets(table.read(*three, as_typed=names is not None), n_objects, names)
     if columns is None:
-        roles = find_roles(table.header, table.sample, reading)
+        roles = find_roles(table.header, table.sample, reading, picking)
     else:
         roles = given_roles(columns, table.header, width)
     header = table.header or [None] * width

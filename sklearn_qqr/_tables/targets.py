@@ -99,7 +99,7 @@ def _continuous(cells: Array, unlabeled: Any) -> Array:
         deviations = np.abs(known).mean(axis=0)
         known = np.arcsinh(known / np.where(deviations > 0, TAIL * deviations, 1))
         known /= np.where(deviations > 0, known.std(axis=0), 1)
-        values[~unknown] = known / max(np.count_nonzero(deviations), 1) ** 0.5
+        values[~unknown] = known / np.sqrt(np.count_nonzero(deviations) or 1)
     return values
 
 
@@ -131,7 +131,7 @@ def _tags(y: Any, unlabeled: Any) -> tuple[Any, Array]:
     if cells.ndim == 2 and not _holds_lists(cells):
         absent, numbers = blanks(cells), numbers_in(cells)
         if (np.isin(numbers, (0, 1)) | absent).all():
-            return sparse.csr_array(numbers == 1, dtype=float), absent.all(axis=1)
+            return sparse.csr_array(numbers == 1, dtype=float), np.asarray(absent.all(axis=1))
     lists = _tag_lists(y, cells.ravel() if cells.shape[1:] == (1,) else cells)
     lengths = [0 if own is None else len(own) for own in lists]
     flat = np.fromiter((tag for own in lists if own is not None for tag in own), object)
@@ -160,7 +160,7 @@ def _sharing_a_tag(flags: Any, rng: np.random.Generator) -> Array:
 def _levelled(vectors: Any, pairs: Array, targets: Array) -> LabelStore:
     """Cut the pairs' distances into levels that are as equally filled as their ties allow."""
     n = len(targets)
-    keys = np.unique(pair_keys(*pairs, n))
+    keys = np.unique(pair_keys(pairs[0], pairs[1], n))
     gaps = vectors[keys // max(n, 1)] - vectors[keys % max(n, 1)]
     distances = np.round(np.sqrt((gaps * gaps).sum(axis=1)), 6)
     n_levels = min(N_LEVELS, len(np.unique(distances)))

@@ -1,6 +1,8 @@
 """A map in two or three dimensions."""
 
 from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from .._runtime.optional import import_extra
 from .._tables.pair_labels import store_of
 from .._typing import Array
 from ._names import write_names
+from ._page import as_picture, map_page, packed_pictures
 from ._style import (
     BLUE,
     GREY,
@@ -39,8 +42,9 @@ class MapDisplay:
         The coordinates.
     labels : PairLabels or array-like of shape (n, n), optional
         Its high pairs are linked (classes are not). Up to 60 names are written on a 2-D map.
-    images : array-like of shape (n, height, width) or (n, height, width, 3), optional
-        Thumbnails for a 2-D map. As many are drawn as fit on or beside their points.
+    images : sequence of n arrays of shape (height, width) or (height, width, 3), optional
+        Thumbnails for a 2-D map, of any sizes. As many are drawn as fit on or beside their points,
+        and a note says so if that is not all.
     values : array-like of shape (n,), optional
         They colour the points and the thumbnails' frames. Text, or up to 40 different integers,
         are classes, and get a legend. Other numbers get a colour bar.
@@ -108,11 +112,35 @@ class MapDisplay:
             )
         for name in ("labels", "images", "values"):
             given = getattr(self, name)
-            if given is not None and np.shape(given)[0] != len(points):
+            if given is not None and (
+                given.shape[0] if hasattr(given, "shape") else len(given)
+            ) != len(points):
                 raise ValueError(f"{name} must cover the map's {len(points)} objects, one each.")
-        if self.images is not None and (points.shape[1] == 3 or np.ndim(self.images) < 3):
+        if self.images is not None and (points.shape[1] == 3 or min(map(np.ndim, self.images)) < 2):
             raise ValueError("Thumbnails need a 2-D map, and images of shape (n, height, width).")
         return points
+
+    def _sorted_values(self) -> tuple[Array, Array | None, Array]:
+        """Return the values, their classes (None for quantities), and each one's class."""
+        values = as_cells(self.values).ravel()
+        values = np.array(values.tolist()) if values.dtype == object else values
+        classes, which = np.unique(
+            values.astype(str) if values.dtype == object else values, return_inverse=True
+        )
+        is_quantity = values.dtype.kind == "f" or (
+            values.dtype.kind in "iu" and len(classes) > MAX_CLASSES
+        )
+        return values, None if is_quantity else classes, which
+
+    def _links_and_names(self, points: Array) -> tuple[Array | None, Sequence[Any] | None]:
+        """Return the pairs to draw a line for, if any, and the objects' names."""
+        if self.labels is None:
+            return None, None
+        store = store_of(self.labels)
+        high = (pairs := listed_pairs(store))[pairs.codes == store.scale.high]
+        length = np.linalg.norm(points[high.first] - points[high.second], axis=1).sum()
+        are_drawn = self._links_are_asked or length <= READABLE_LINKS * np.ptp(points, axis=0).max()
+        return np.column_stack([high.first, high.second]) if are_drawn else None, store.names
 
     def _scatter(self, points: Array, style: dict[str, Any]) -> Any:
         """Draw the points and the key to their colours, and return those."""
@@ -120,12 +148,8 @@ class MapDisplay:
         if self.values is None:
             self.scatter_ = ax.scatter(*points.T, color=BLUE, **style)
             return [GREY] * len(points)
-        values = as_cells(self.values).ravel()
-        values = np.array(values.tolist()) if values.dtype == object else values
-        classes, which = np.unique(
-            values.astype(str) if values.dtype == object else values, return_inverse=True
-        )
-        if values.dtype.kind == "f" or (values.dtype.kind in "iu" and len(classes) > MAX_CLASSES):
+        values, classes, which = self._sorted_values()
+        if classes is None:
             self.scatter_ = ax.scatter(*points.T, c=values, cmap=VALUE_COLOURS, **style)
             self.figure_.colorbar(self.scatter_, shrink=0.6)
             return self.scatter_.to_rgba(values)
@@ -157,15 +181,9 @@ class MapDisplay:
             ax.scatter(*np.transpose(self.background), s=size, color="0.8", linewidths=0, zorder=0)
         colours = self._scatter(points, {"s": size, "linewidths": 0, "zorder": 2})
         self.links_, self.thumbnails_, self.texts_ = None, [], []
-        names: Sequence[Any] | None = None
-        if self.labels is not None:
-            store = store_of(self.labels)
-            pairs, names = listed_pairs(store), store.names
-            high = pairs[pairs.codes == store.scale.high]
-            ends = points[high.first], points[high.second]
-            length = np.linalg.norm(ends[0] - ends[1], axis=1).sum()
-            if self._links_are_asked or length <= READABLE_LINKS * np.ptp(points, axis=0).max():
-                self.links_ = _link(ax, np.stack(ends, axis=1))
+        links, names = self._links_and_names(points)
+        if links is not None:
+            self.links_ = _link(ax, points[links])
         ax.set_axis_off()
         ax.set_aspect("equal", adjustable="datalim" if flat else "box")
         if not flat:
@@ -173,12 +191,39 @@ class MapDisplay:
             ax.set_box_aspect(ax.get_box_aspect(), zoom=1.3)
         if self.images is not None:
             self.thumbnails_ = draw_thumbnails(
-                ax, points, np.asarray(self.images), colours, self.thumbnail_size
+                ax, points, [*map(np.asarray, self.images)], colours, self.thumbnail_size
             )
         elif flat and names and len(names) <= MAX_NAMED_OBJECTS:
             ax.margins(0.12)
             self.texts_ = write_names(ax, points, names, points.mean(axis=0), points)
         return self
+
+    def to_html(self, path: str | PathLike[str]) -> None:
+        """Write a 2-D map as one file that a browser opens offline.
+
+        It pans and zooms, shows more thumbnails as there is room, and names an object on hover. The
+        names, which can be searched, are those of `labels`, or else row positions. The images are
+        shrunk to keep the file near 20 MB at most.
+        """
+        points = self._checked_points()
+        if points.shape[1] != 2 or not np.isfinite(points).all():
+            raise ValueError("to_html needs finite points in 2 columns. Set n_components=2.")
+        links, given = self._links_and_names(points)
+        names, colours, pictures = [*map(str, given or range(len(points)))], None, None
+        if self.values is not None:
+            values, classes, which = self._sorted_values()
+            names = [f"{name} ({value})" for name, value in zip(names, values, strict=True)]
+            if classes is None:
+                scale = import_extra("matplotlib.cm").ScalarMappable(cmap=VALUE_COLOURS)
+                shades = scale.to_rgba(np.ma.masked_invalid(values))
+            else:
+                shades = class_colours(len(classes))[which]
+            colours = [*map(import_extra("matplotlib.colors").to_hex, shades)]
+        if self.images is not None:
+            pictures = packed_pictures(map(as_picture, self.images), len(points))
+        others = {"links": links, "background": self.background}
+        lists = {key: np.asarray(one).tolist() for key, one in others.items() if one is not None}
+        Path(path).write_bytes(map_page(points, names, pictures, colours=colours, **lists).encode())
 
 
 def _link(ax: Any, segments: Array) -> Any:

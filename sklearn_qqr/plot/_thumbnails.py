@@ -35,7 +35,9 @@ def _places(spots: Array, room: Array) -> tuple[Array, Array]:
     return shown, places
 
 
-def draw_thumbnails(ax: Any, points: Array, images: Array, colours: Any, size: float) -> list[Any]:
+def draw_thumbnails(
+    ax: Any, points: Array, images: list[Array], colours: Any, size: float
+) -> list[Any]:
     boxes, pitch = import_extra("matplotlib.offsetbox"), size + 2 * FRAME_POINTS + 1
     settle_layout(ax)
     ax.margins(min(pitch / 72 / inches(ax).min(), 0.4))
@@ -52,4 +54,17 @@ def draw_thumbnails(ax: Any, points: Array, images: Array, colours: Any, size: f
         box = boxes.AnnotationBbox(picture, points[index], offset, bboxprops=frame, **style)
         box.set_in_layout(False)
         drawn.append(ax.add_artist(box))
+    if len(drawn) < len(points):
+        note = f"{len(drawn):,} of {len(points):,} pictures have room. to_html shows them all."
+        ax.text(
+            0.5,
+            0,
+            note,
+            transform=ax.transAxes,
+            ha="center",
+            va="bottom",
+            zorder=4,
+            size=8,
+            color="0.4",
+        ).set_in_layout(False)
     return drawn

@@ -161,7 +161,7 @@ def test_names_that_look_like_comments_or_quotes(read):
     ("text", "cause", "counts"),
     [
         ("a,b,score\nx,y,0.9\nx,z,0.1\ny,z,0.5\n", "scores", [1, 1, 1]),
-        ("0,0.7,0.2\n0.7,0,0.5\n0.2,0.5,0\n", "scores", [1, 1, 1]),
+        ("1,0.7,0.2\n0.7,1,0.5\n0.2,0.5,1\n", "scores", [1, 1, 1]),
         ("a,b,rating\nx,y,5\nx,z,2\ny,z,4\n", "rating scale", [1, 0, 1, 1]),
         ("a,b,label\nx,y,1\nx,z,0\ny,z,0\n", "only 0 and 1", [2, 0, 1]),
         (
@@ -169,8 +169,6 @@ def test_names_that_look_like_comments_or_quotes(read):
             "'match'",
             [2, 0, 1],
         ),
-        ("a,b,label,verdict\nx,y,1,1\nx,z,-1,1\n", "'label', 'verdict'", [1, 0, 1]),
-        ("x,y,1,-1\nx,z,-1,1\ny,z,1,1\n", r"\(2, 3\) is the label", [1, 0, 2]),
         ("x,y,1\nx,x,1\nx,z,-1\n", "itself", [1, 0, 1]),
         ("x,y,1\ny,x,-1\nx,y,1\n", "two labels", [0, 0, 1]),
         ("100234,100871,high\n100871,204410,low\n", "positions", [1, 0, 1]),

@@ -1,0 +1,200 @@
+"""The `qqr` command, run as a user runs it. The page is driven in Chromium, by Playwright."""
+
+import argparse
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from benchmark_data import print_table
+from pair_tasks import load_task, products
+from PIL import Image
+from playwright.sync_api import sync_playwright
+from scipy.stats import spearmanr
+from sklearn.datasets import load_sample_images
+from sklearn.metrics import f1_score, precision_recall_curve
+
+QQR = [sys.executable, "-m", "sklearn_qqr"]
+# The time from a key press to the frame that shows the next pair, its pictures included.
+PRESS = """async (key) => {
+  const holder = document.getElementById("question"), start = performance.now();
+  const changed = new Promise((done) => new MutationObserver(done).observe(holder, {childList: true}));
+  dispatchEvent(new KeyboardEvent("keydown", {key}));
+  await changed;
+  await Promise.all([...holder.querySelectorAll("img")].map((image) => image.decode()));
+  await new Promise(requestAnimationFrame);
+  return [(performance.now() - start) / 1000, document.getElementById("kinds").textContent];
+}"""
+PAN = """async () => {
+  const canvas = document.querySelector("canvas"), start = performance.now();
+  for (let step = 0; step < 60; step++) {
+    canvas.dispatchEvent(new KeyboardEvent("keydown", {key: step % 2 ? "ArrowLeft" : "ArrowRight"}));
+    await new Promise(requestAnimationFrame);
+  }
+  return 60000 / (performance.now() - start);
+}"""
+
+
+def run(*arguments):
+    """Return the seconds and the peak GB of one command."""
+    start = time.perf_counter()
+    child = subprocess.Popen([*QQR, *map(str, arguments)], stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0
+    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
+
+
+@contextmanager
+def browser_page():
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+
+
+def answer_through_the_page(arguments, says_yes, n_answers, pause):
+    """Return the wait after each key that was pressed while a fit ran."""
+    command, waits = [*QQR, "label", *map(str, arguments), "--no-browser"], []
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+    with subprocess.Popen(command, **options) as child, browser_page() as page:
+        try:
+            page.goto(next(line for line in child.stdout if "http://" in line).split()[-1])
+            holder = page.wait_for_selector("#question[data-pair]")
+            for _ in range(n_answers):
+                pair = map(int, holder.get_attribute("data-pair").split(","))
+                seconds, status = page.evaluate(PRESS, "ny"[int(says_yes(*pair))])
+                waits += [seconds] * ("fitting" in status)
+                time.sleep(pause)
+        finally:
+            child.kill()
+    return waits
+
+
+def show_objects92(data):
+    table = pd.read_csv(data / "scores" / "objects92.csv")
+    first, second = (table[side].str[-2:].astype(int).to_numpy() - 1 for side in "ab")
+    alike, found = np.zeros((92, 92), bool), []
+    alike[first, second] = alike[second, first] = table.score > table.score.quantile(2 / 3)
+    for run_number in range(3):
+        given = data / "images" / "objects92" / "images", "--answers", f"objects{run_number}.csv"
+        answer_through_the_page(given, lambda *pair: alike[pair], 200, 0.1)
+        run("map", *given, "-o", "map.csv")
+        points = pd.read_csv("map.csv")[["x", "y"]].to_numpy()
+        found.append(
+            spearmanr(-np.linalg.norm(points[first] - points[second], axis=1), table.score)[0]
+        )
+    print(
+        "\nobjects92, Spearman after 200 answers:", np.round(found, 3), f"mean {np.mean(found):.3f}"
+    )
+
+
+def show_shops(data):
+    rows = []
+    for name in ("abt-buy", "dblp-acm"):
+        task = load_task(data / "pairs", name, "letters")
+        objects = pd.read_csv(data / "pairs" / name / "objects.csv", keep_default_na=False)
+        numbers = objects.groupby("side").cumcount().to_numpy() + 1
+        for side in ("left", "right"):
+            objects.loc[objects.side == side, ["text"]].to_csv(f"{side}.csv", index=False)
+        precision, recall, _ = precision_recall_curve(
+            task.test_answers, products(task.X, task.test_pairs)
+        )
+        row = [name, f"{np.max(2 * precision * recall / (precision + recall + 1e-12)):.3f}"]
+        for given in (task, task.with_labels(300, 0)):
+            answers = pd.DataFrame(numbers[given.pairs], columns=["first", "second"])
+            answers.assign(label=given.answers == 1).to_csv("shops.csv", index=False)
+            run("match", "left.csv", "right.csv", "--answers", "shops.csv")
+            found = {*map(tuple, pd.read_csv("matches.csv")[["first", "second"]].to_numpy())}
+            said = [tuple(pair) in found for pair in numbers[task.test_pairs]]
+            row.append(f"{f1_score(task.test_answers, said):.3f}")
+        rows.append(row)
+    print_table(
+        "F1 on the test pairs", ["data", "cosine, best cut", "qqr match", "from 300 answers"], rows
+    )
+
+
+def write_records(data, n_records):
+    """Made-up records of real titles' words. Rows 2k and 2k + 1 are one record, with a word lost."""
+    rng = np.random.default_rng(0)
+    words = np.array(" ".join(pd.read_csv(data / "pairs/dblp-acm/objects.csv").text).split())
+    drawn = rng.choice(words, (n_records // 2, 12)).repeat(2, axis=0)
+    drawn[np.arange(n_records), rng.integers(12, size=n_records)] = ""
+    pd.DataFrame({"title": [*map(" ".join, drawn)]}).to_csv("records.csv", index=False)
+
+
+def write_pictures(n_pictures):
+    """Crops of scikit-learn's two photographs. Even ones are from the first."""
+    rng, photographs = np.random.default_rng(0), load_sample_images().images
+    Path("crops").mkdir(exist_ok=True)
+    for at in range(n_pictures):
+        top, left = rng.integers([427 - 200, 640 - 260])
+        crop = photographs[at % 2][top : top + 200, left : left + 260]
+        Image.fromarray(crop).save(f"crops/{at:05}.jpg")
+
+
+def show_page(data):
+    write_records(data, 5000)
+    write_pictures(5000)
+    tests = {"records.csv": lambda i, j: i // 2 == j // 2, "crops": lambda i, j: i % 2 == j % 2}
+    rows = []
+    for source, says_yes in tests.items():
+        waits = answer_through_the_page(
+            [source, "--answers", f"of {source}.csv"], says_yes, 100, 0.25
+        )
+        rows.append([source, len(waits), *(f"{q:.3f}" for q in np.quantile(waits, [0.5, 0.95, 1]))])
+    print_table(
+        "Seconds from a key to the next pair", ["5,000", "keys", "median", "95 %", "most"], rows
+    )
+    seconds = run("map", "crops", "--answers", "of crops.csv")[0]
+    with browser_page() as page:
+        page.goto(Path("map.html").resolve().as_uri())
+        page.wait_for_timeout(3000)
+        megabytes = Path("map.html").stat().st_size / 1e6
+        print(
+            f"\nMap: {seconds:.0f} s, {megabytes:.1f} MB, {page.evaluate(PAN):.0f} frames a second"
+        )
+
+
+def show_growth(data):
+    rows, first = [], np.arange(1, 401, 2)
+    for n_records in (10_000, 100_000):
+        write_records(data, n_records)
+        is_twin = first % 4 == 1
+        answers = {"first": first, "second": first + np.where(is_twin, 1, 2), "label": is_twin}
+        pd.DataFrame(answers).to_csv("growth.csv", index=False)
+        seconds, peak = run("match", "records.csv", "--answers", "growth.csv")
+        found = (pd.read_csv("matches.csv")[["first", "second"]].to_numpy() - 1) // 2
+        n_right = np.equal(*found.T).sum()
+        rows.append(
+            [
+                f"{n_records:,}",
+                f"{seconds:.0f}",
+                f"{peak:.2f}",
+                f"{n_right / len(found):.3f}",
+                f"{2 * n_right / n_records:.3f}",
+            ]
+        )
+    print_table("qqr match", ["records", "s", "peak GB", "precision", "recall"], rows)
+
+
+if __name__ == "__main__":
+    parts = {
+        "objects92": show_objects92,
+        "shops": show_shops,
+        "page": show_page,
+        "growth": show_growth,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="folder that holds images, pairs and scores")
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    options = parser.parse_args()
+    folder = options.data.resolve()
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        os.environ["XDG_CACHE_HOME"] = scratch
+        for part in options.only:
+            parts[part](folder)

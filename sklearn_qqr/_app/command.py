@@ -1,0 +1,108 @@
+"""The arguments of `qqr`, and what each of its three commands runs."""
+
+import argparse
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import __version__
+from .._runtime.optional import import_extra
+from .answers import AnswersFile
+from .console import say
+from .features import open_source
+from .mapping import write_map
+from .matching import write_matches
+from .server import serve
+from .session import Session
+
+
+def _probability(text: str) -> float:
+    if not 0 <= (value := float(text)) <= 1:
+        raise argparse.ArgumentTypeError(f"give a probability from 0 to 1; got {text}")
+    return value
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("qqr", description="Maps and matches from yes-or-no answers.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        own.add_argument("source", type=Path, help="a folder of pictures, or a table of records")
+        if name != "map":
+            own.add_argument("second", type=Path, nargs="?", help="a table to match with the first")
+        own.add_argument("--answers", type=Path, metavar="FILE", help="default: answers.csv")
+        rows = own.add_mutually_exclusive_group()
+        rows.add_argument(
+            "--features",
+            type=Path,
+            metavar="FILE.npy",
+            help="your own rows, in the order of the sorted paths or of the records",
+        )
+        rows.add_argument("--model", metavar="NAME", help="a pretrained image or text model")
+        own.add_argument("--encoding", help="a table's code page, if it is not Unicode or Western")
+        own.add_argument("--sheet", help="the sheet of a workbook that has several")
+        return own
+
+    label = command("label", "ask for answers in the browser")
+    label.add_argument("--port", type=int, default=0, help="default: any free one")
+    label.add_argument("--no-browser", action="store_true", help="only print the address")
+    draw = command("map", "write a map that opens offline")
+    draw.add_argument("-o", "--output", type=Path, default="map.html", help="map.html or map.csv")
+    match = command("match", "write the matches and their groups")
+    match.add_argument("-o", "--output", type=Path, default="matches.csv", help="a CSV file")
+    match.add_argument(
+        "--threshold", type=_probability, metavar="P", help="the least probability of a match"
+    )
+    match.add_argument(
+        "--one-to-one", action="store_true", help="give each record one match at most"
+    )
+    return parser
+
+
+def _check_output(options: argparse.Namespace, inputs: list[Path]) -> None:
+    path, suffixes = options.output, (".html", ".htm") * (options.command == "map") + (".csv",)
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"-o must end in {' or '.join(suffixes)}; got {path}.")
+    if not path.resolve().parent.is_dir():
+        raise ValueError(f"There is no folder {path.parent} to write {path.name} in.")
+    if path.resolve() in [one.resolve() for one in inputs]:
+        raise ValueError(f"-o {path} would overwrite one of the inputs. Give another name.")
+
+
+def _run(options: argparse.Namespace) -> None:
+    paths = [path for path in (options.source, getattr(options, "second", None)) if path]
+    answers = options.answers or Path("answers.csv")
+    if options.command == "label":
+        import_extra("flask", "app"), import_extra("waitress", "app")
+    else:
+        _check_output(options, [*paths, answers])
+        if options.answers and not answers.exists():
+            raise ValueError(f"There is no {answers}. Give answers with `qqr label`.")
+    reading = {"encoding": options.encoding, "sheet": options.sheet}
+    source, X = open_source(paths, options.features, options.model, **reading)
+    file = AnswersFile(answers, source)
+    if options.command == "label":
+        file.require_writable()
+        # The page shows how well the fits do, and they run too often to warn each time.
+        warnings.filterwarnings("ignore", "The labels taught the metric nothing")
+        serve(Session(source, X, file), options.port, not options.no_browser)
+    elif options.command == "map":
+        write_map(source, X, file.read(), options.output)
+    else:
+        write_matches(source, X, file.read(), options.output, options.threshold, options.one_to_one)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    options = _parser().parse_args(arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
+        # Pillow warns of pictures that are below the command's own limit.
+        warnings.filterwarnings("ignore", "Image size")
+        try:
+            _run(options)
+        except (ValueError, OSError, ImportError) as error:
+            raise SystemExit(f"qqr: {error}") from error
+        except KeyboardInterrupt:
+            raise SystemExit(130) from None

@@ -1,0 +1,66 @@
+"""What the command says, and how it writes files."""
+
+import csv
+import io
+import os
+import re
+import secrets
+import shutil
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+
+def say(text: str) -> None:
+    """Names come from files, and must not reach the terminal as control codes."""
+    plain = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
+    encoding = sys.stdout.encoding or "utf-8"
+    print(plain.encode(encoding, "replace").decode(encoding), flush=True)
+
+
+def progress(steps: Sequence[Any], title: str) -> Iterable[Any]:
+    """Show a bar once the steps have taken a second."""
+    try:
+        from tqdm import tqdm
+    except ImportError:  # the console example runs without the extra
+        return steps
+    return tqdm(steps, title, delay=1, leave=False)
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return f"'{cell}" if re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """The file holds the old content or the new, whenever the program or the power stops."""
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        with draft.open("xb") as file:
+            if path.exists():
+                shutil.copymode(path, draft)
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(
+            f"{path} cannot be written ({error.strerror}). Check its folder, and close it if a "
+            "spreadsheet has it open."
+        ) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+    text = io.StringIO()
+    plain, quoted = csv.writer(text), csv.writer(text, quoting=csv.QUOTE_ALL)
+    for row in rows:
+        # Quotes keep a name such as "#1.jpg" from being read as a comment.
+        (quoted if str(row[0]).lstrip().startswith(("#", "%")) else plain).writerow(row)
+    # Excel needs the mark to read UTF-8, and other programs are better off without it.
+    replace_file(
+        path, text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+    )

@@ -1,0 +1,115 @@
+"""Telling a file's format by its first bytes, and the formats whose columns are known."""
+
+import io
+import json
+import re
+from typing import Any
+
+from .._runtime.memory import require_memory
+from .._runtime.optional import import_extra
+
+# Stands in a cell that holds a list or a mapping, so that no name or label can hide it.
+NESTED = "a list or a mapping in one cell"
+Columns = tuple[list[Any] | None, list[list[Any]]]
+
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "an old Excel file",
+    rb"(?s).{257}ustar": "a tar archive",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "a 7z, RAR or Zstandard archive",
+    rb"%PDF-": "a PDF",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
+    rb"SQLite format 3": "an SQLite database",
+    rb"\x89HDF|MATLAB \d": "an HDF5 or MATLAB file",
+    rb"\x93NUMPY": "a NumPy array",
+    rb"\x80[\x02-\x05]": "a pickle",
+    rb"ARROW1|FEA1|\xff{4}": "an Arrow or Feather file",
+    rb"RD[XA][23]\n|X\n\x00{3}": "an R data file",
+    rb"<stata_dta>|\$FL[23]@": "a Stata or SPSS file",
+    rb"version https://git-lfs": "a Git LFS pointer, not the data",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|graphml|gexf)\b": "XML or HTML",
+    rb"(?i)(Creator .*\s+)?graph\s+\[\s|\*vertices +\d|(strict )?(di)?graph( \w+)? *{": "a GML, Pajek or DOT graph",
+    rb"(?i)(%.*\n|\s)*@relation\s": "an ARFF file",
+    rb"(#.*\n)*\S+[ ,\t]\S+[ ,\t]{('|}\r?\n)": "a networkx edge list",
+}
+
+
+def refuse_foreign(content: bytes, name: str) -> None:
+    for mark, kind in _FOREIGN.items():
+        if re.match(mark, content[:4096]):
+            mend = "Save its table as CSV, JSON, Parquet or xlsx."
+            if "graph" in kind or "networkx" in kind:
+                mend = "Read it with networkx, and pass the graph."
+            raise ValueError(f"{name} is {kind}. {mend}")
+
+
+def _flat(rows: Any) -> list[list[Any]]:
+    """True would pass for 1 among the distinct cells, so it becomes text."""
+    return [
+        [
+            NESTED if isinstance(c, list | dict) else str(c) if isinstance(c, bool) else c
+            for c in row
+        ]
+        for row in rows
+    ]
+
+
+def parquet_columns(content: bytes, name: str) -> Columns:
+    arrow, parquet = (import_extra(module) for module in ("pyarrow", "pyarrow.parquet"))
+    try:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        n_bytes = 150.0 * file.metadata.num_rows * file.metadata.num_columns
+        require_memory(n_bytes, f"Reading {name}", "Keep fewer rows or columns.")
+        table = file.read()
+    except (arrow.ArrowException, OSError) as error:
+        raise ValueError(f"{name} is a damaged Parquet file ({error}). Get it again.") from error
+    # pandas stores its index last, where a CSV file has it first.
+    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    header = sorted(table.column_names, key=lambda title: title not in index)
+    rows = zip(*(table[title].to_pylist() for title in header), strict=True)
+    return [None if title.startswith("__index_level_") else title for title in header], _flat(rows)
+
+
+def _json_value(text: str, name: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as whole:
+        try:
+            return [json.loads(line) for line in text.split("\n") if line.strip()]
+        except (ValueError, RecursionError):
+            raise ValueError(f"{name} is damaged JSON ({whole}). Write it again.") from whole
+
+
+def _all(kind: type, values: Any) -> bool:
+    return all(isinstance(value, kind) for value in values)
+
+
+def json_columns(text: str, name: str) -> Columns | None:
+    """Return None unless it is JSON, or JSON lines: of rows, of columns, or as pandas writes it."""
+    if not re.match(r'\s*(\{\s*"|\[\s*[\[{]|\[[^\n]*,[^\n]*\]\s*\n\s*\[|(\[\]|\{\})\s*$)', text):
+        return None
+    value = _json_value(text, name)
+    if isinstance(value, dict) and {"columns", "data"} <= {*value}:
+        value = [dict(zip(value["columns"], row, strict=False)) for row in value["data"]]
+    elif isinstance(value, dict) and _all(dict, value.values()):
+        rows = dict.fromkeys(key for column in value.values() for key in column)
+        if all(column.keys() == rows.keys() for column in value.values()):
+            named = [[None, *value], *([key, *(c[key] for c in value.values())] for key in rows)]
+            return named[0], _flat(named[1:])
+    elif isinstance(value, dict) and not any(isinstance(one, list) for one in value.values()):
+        value = [value]
+    elif isinstance(value, dict):
+        tables = [
+            v for k, v in value.items() if isinstance(v, list) and _all(dict, v) and k != "nodes"
+        ]
+        if len(tables) == 1:
+            value = tables[0]
+        elif _all(list, value.values()) and len({*map(len, value.values())}) == 1:
+            return [*value], _flat(zip(*value.values(), strict=True))
+    if isinstance(value, list) and _all(list, value):
+        return None, _flat(value)
+    if isinstance(value, list) and _all(dict, value):
+        header = [*dict.fromkeys(key for row in value for key in row)]
+        return header, _flat([row.get(key) for key in header] for row in value)
+    raise ValueError(
+        f"{name} is JSON, but no table. Write it as a list of rows, one for each pair."
+    )
