@@ -3,6 +3,8 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
 from scipy.io import loadmat
 from sklearn.datasets import load_breast_cancer, load_digits, load_wine
 from sklearn.model_selection import train_test_split
@@ -33,6 +35,45 @@ def load_classification_sets(tabular=None, coil=None):
         content = loadmat(coil)
         sets["COIL-20"] = content["X"], content["Y"].ravel().astype(int)
     return sets
+
+
+def load_tables(folder):
+    """Return each CSV file's features, and its last column or those whose headers start with y."""
+    sets = {}
+    for path in sorted(folder.glob("*.csv")):
+        table = pd.read_csv(path)
+        targets = [title for title in table if title.startswith("y")] or [table.columns[-1]]
+        sets[path.stem] = (
+            table.drop(columns=targets).to_numpy(float),
+            table[targets].to_numpy().squeeze(),
+        )
+    return sets
+
+
+def load_pictures(folder):
+    """Return the pictures' features, and each file's row."""
+    names = sorted(path.name for path in (folder / "images").iterdir())
+    return np.load(folder / "features.npy").astype(float), {
+        name: at for at, name in enumerate(names)
+    }
+
+
+def scaled_split(X, y, seed, by_class=True):
+    """Return X_train, X_test, y_train, y_test. Half of the rows, at most 500, train."""
+    size, strata = min(MAX_TRAINING_OBJECTS, len(y) // 2), y if by_class else None
+    X_train, X_test, *targets = train_test_split(
+        X, y, train_size=size, stratify=strata, random_state=seed
+    )
+    scaler = StandardScaler().fit(X_train)
+    return scaler.transform(X_train), scaler.transform(X_test), *targets
+
+
+def print_means(title, header, function, sets, seeds=range(3)):
+    """Print the mean over the seeds of `function(data, seed)` for each set, and over the sets."""
+    found = Parallel(-1)(delayed(function)(data, seed) for data in sets.values() for seed in seeds)
+    by_set = np.reshape(found, (len(sets), len(seeds), -1)).mean(axis=1)
+    rows = {**dict(zip(sets, by_set, strict=True)), "mean": by_set.mean(axis=0)}
+    print_table(title, header, [[name, *(f"{x:.3f}" for x in row)] for name, row in rows.items()])
 
 
 def load_wide_sets(wide=None, coil=None):

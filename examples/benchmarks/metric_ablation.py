@@ -13,12 +13,6 @@ from metric_pairs import fitted_vectors
 from metric_retrieval import held_out_score, sets_for
 from pair_tasks import TASKS, load_task
 
-from sklearn_qqr._metric.loss import CutLoss
-
-
-def fixed_cuts(values, codes, given):
-    return CutLoss(np.linspace(0.2, 0.8, len(given), dtype=np.float32), np.zeros(len(given), "f"))
-
 
 def judged_pairs(folder, name, features):
     task = load_task(folder, name, features)
@@ -31,12 +25,9 @@ SWITCHES = {
     "whitening": {"geometry.Whitening.choose_strength": lambda *_: 0.0},
     "column weights": {"learners.COLUMN_STRIDE": 0.0, "learners.RARITY_STRIDE": 0.0},
     "linear part": {"learners.LINEAR_STRIDE": 0.0},
-    "learned thresholds": {"loss.CutLoss.starting_at": fixed_cuts},
-    "kernel part": {"kernel_fit.WEIGHTS": (0.0, 0.0)},
-    "its feature weights": {"kernel_fit.learn_relevance": lambda _, X, *__: np.ones(X.shape[1])},
-    "its fading": {"landmarks.FADING": 0.0},
-    "its choice of ridge": {"kernel_fit.RIDGE_FACTORS": (1.0,)},
-    "attraction": {"fit.MetricFit.attract": lambda _: None},
+    "kernel part": {"stages.WEIGHTS": (0.0,)},
+    "its feature weights": {"relevance.N_ROUNDS": 0},
+    "its choice of ridge": {"stages.RIDGES": (0.2,)},
 }
 # Whether there are noise columns, the number of pairs, and the share flipped.
 TABLE_TASKS = {"classes, noise": (True, None, 0), "flipped pairs": (False, 300, 0.2)}

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from benchmark_data import print_table
 from joblib import Parallel, delayed
-from measuring import timed, with_checkout
 from pair_peers import adapter, pair_classifier
 from pair_tasks import TASKS, load_task
 from sklearn.decomposition import TruncatedSVD
@@ -51,12 +50,15 @@ TABLES = {
 def draw(tables, path):
     import matplotlib.pyplot as plt
 
-    figure, axes = plt.subplots(1, 2, figsize=(10, 4.6), sharey=True, layout="constrained")
-    styles = {"cosine": ("0.5", "s"), "peer": ("C1", "^"), "QQR": ("C0", "o")}
+    figure, axes = plt.subplots(1, 2, figsize=(9, 5.4), sharey=True, layout="constrained")
+    # Each method has its own height within a row, so that no dot hides another.
+    styles = {"cosine": ("0.5", "s", -0.22), "peer": ("C1", "^", 0), "QQR": ("C0", "o", 0.22)}
     for ax, key in zip(axes, ("judged", "search"), strict=True):
         (title, header), names = TABLES[key], [", ".join(task).strip(", ") for task in tables[key]]
         for name, column in zip(header, np.transpose([*tables[key].values()]), strict=True):
-            ax.scatter(column, names, c=styles[name][0], marker=styles[name][1], label=name)
+            colour, marker, shift = styles[name]
+            ax.scatter(column, np.arange(len(names)) + shift, 22, colour, marker=marker, label=name)
+        ax.set_yticks(range(len(names)), names)
         ax.set(title=title, xlim=(0, 1.03), xlabel="1 is best")
         ax.grid(axis="y", alpha=0.3)
     axes[0].invert_yaxis()
@@ -96,26 +98,10 @@ def show_folds(folder):
     print_table("Share of the pairs inside one of three folds", header, rows)
 
 
-def seconds_to_fit(folder, name, features):
-    return timed(sklearn_qqr.QQREmbedding().fit, *load_task(folder, name, features).labelled())[0]
-
-
-def show_speed(folder, other):
-    rows = []
-    for task in TASKS:
-        ours, theirs = (with_checkout(at, seconds_to_fit, folder, *task) for at in (None, other))
-        rows.append([*task, f"{ours:.1f}", f"{theirs / ours:.1f}"])
-    print_table("Time to fit", ["data", "features", "s", "times as fast"], rows)
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="folder with one folder for each set")
-    parser.add_argument("--against", type=Path, help="time the fit against this checkout instead")
     parser.add_argument("--plot", type=Path, help="where to save a picture of the results")
     options = parser.parse_args()
-    if options.against:
-        show_speed(options.folder, options.against)
-    else:
-        show_folds(options.folder)
-        show_accuracy(options.folder, options.plot)
+    show_folds(options.folder)
+    show_accuracy(options.folder, options.plot)

@@ -29,7 +29,7 @@ _FOREIGN = {
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|graphml|gexf)\b": "XML or HTML",
     rb"(?i)(Creator .*\s+)?graph\s+\[\s|\*vertices +\d|(strict )?(di)?graph( \w+)? *{": "a GML, Pajek or DOT graph",
     rb"(?i)(%.*\n|\s)*@relation\s": "an ARFF file",
-    rb"(#.*\n)*\S+[ ,\t]\S+[ ,\t]{('|}\r?\n)": "a networkx edge list",
+    rb"(#.*\n)*\w\S*[ ,\t]\S+[ ,\t]{('\w+': |}\r?\n)": "a networkx edge list",
 }
 
 
@@ -89,12 +89,15 @@ def json_columns(text: str, name: str) -> Columns | None:
         return None
     value = _json_value(text, name)
     if isinstance(value, dict) and {"columns", "data"} <= {*value}:
-        value = [dict(zip(value["columns"], row, strict=False)) for row in value["data"]]
-    elif isinstance(value, dict) and _all(dict, value.values()):
-        rows = dict.fromkeys(key for column in value.values() for key in column)
-        if all(column.keys() == rows.keys() for column in value.values()):
-            named = [[None, *value], *([key, *(c[key] for c in value.values())] for key in rows)]
-            return named[0], _flat(named[1:])
+        index = value.get("index") or range(len(value["data"]))
+        rows = ([key, *row] for key, row in zip(index, value["data"], strict=False))
+        return [None, *value["columns"]], _flat(rows)
+    if isinstance(value, dict) and _all(dict, value.values()):
+        keys = dict.fromkeys(key for column in value.values() for key in column)
+        if all(map(str.isdigit, value)) and not any(map(str.isdigit, keys)):
+            value = [*value.values()]
+        elif all(column.keys() == keys.keys() for column in value.values()):
+            return [None, *value], _flat([key, *(c[key] for c in value.values())] for key in keys)
     elif isinstance(value, dict) and not any(isinstance(one, list) for one in value.values()):
         value = [value]
     elif isinstance(value, dict):

@@ -1,5 +1,6 @@
 """A table of records as rows of text, from any format that labels are read from."""
 
+from itertools import takewhile
 from pathlib import Path
 
 from .files import ZIP_MARK, decode, read_bytes
@@ -39,8 +40,10 @@ def read_records(
     rows = [["" if cell is None else str(cell) for cell in row] for row in rows]
     counts = [sum(map(bool, map(str.strip, row))) for row in rows[:50]]
     # A title has one cell, where the header below it has several.
-    rows = rows[
-        next((at for at, n in enumerate(counts) if n >= min(max(counts) - 1, 2) and n), 0) :
-    ]
+    is_title = (
+        n < 2 and max(counts) > min(len(row), 2) or not n
+        for n, row in zip(counts, rows, strict=False)
+    )
+    rows = rows[len([*takewhile(bool, is_title)]) :]
     width = max(map(len, rows), default=0)
     return [row + [""] * (width - len(row)) for row in rows]

@@ -174,7 +174,8 @@ def _has_quoted_cells(text: str, delimiter: str, name: str) -> bool:
         # Where each line is a whole row by itself, two stray quotes may have joined some.
         if len(lines) > 1 or lines.keys() != widths.keys() or lines.total() == widths.total():
             return True
-        if delimiter != "\t":
+        ends = (line.rpartition(delimiter)[2] for line in text.split("\n")[1:200])
+        if delimiter != "\t" and min(widths) > 2 and all(map(Scale().is_value, ends)):
             warn(f"Line {_first_open(text)} of {name} opens a quote that runs on over whole rows.")
         return delimiter != "\t"
     if delimiter == "\t" and 5 * text.count('\n"') <= 4 * text.count("\n"):
@@ -204,9 +205,12 @@ def record_rows(text: str, name: str) -> list[list[str]]:
     if delimiter is None:
         heads = [max(DELIMITERS, key=line.count) for line in lines[:5] if {*line} & {*DELIMITERS}]
         delimiter = (_csv_shape(text, 2) or heads or ",")[0]
-        if len(_cells_of("".join(lines[:1]), delimiter)) == 1 and 2 * sum(
-            delimiter in line for line in lines
-        ) <= len(lines):
+        widths = Counter(len(_cells_of(line, delimiter)) for line in lines)
+        is_table = delimiter != "|" and any(
+            w > 1 and 3 * n > 2 * len(lines) for w, n in widths.items()
+        )
+        # A first line of one cell is a title only above a regular table.
+        if lines and len(_cells_of(lines[0], delimiter)) == 1 and not is_table:
             delimiter = "\x1f"  # one column, whose text may hold commas
     return [row for row in _rows(text, delimiter, _has_quoted_cells(text, delimiter, name)) if row]
 

@@ -127,7 +127,7 @@ def _voted_classes(vectors: Array, classes: Array) -> Array:
     if len(rows) > 1:
         search = NearestNeighbors(n_neighbors=min(N_VOTERS, len(rows) - 1), algorithm="brute")
         distances, voters = search.fit(vectors[rows]).kneighbors()
-        votes = ((distances[:, :1] + 1e-9) / (distances + 1e-9)) ** VOTE_POWER
+        votes = ((distances[:, :1] + 1e-9) / (distances + 1e-9)) ** 2
         said = classes[rows][voters]
         support = np.einsum("nij,nj->ni", said[:, :, None] == said[:, None], votes)
         voted[rows] = said[np.arange(len(rows)), support.argmax(axis=1)]

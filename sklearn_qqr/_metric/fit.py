@@ -132,9 +132,7 @@ def learn_metric(
     if not budget.report(1, "chose the geometry") and can_judge:
         last, *others = pupils(strength)
         n_steps, reached, folds = choose_direction(teaching, jury, others, whitening.subspace)
-        # Classes and maps are to show groups. Listed pairs may be near misses, which it would tear.
-        gathers = is_for_map or sample.targets is not None
-        rung, weight, folds = choose_kernel_part(teaching, folds, sample.targets, gathers)
+        rung, weight, folds = choose_kernel_part(teaching, folds, sample.targets, is_for_map)
         trusted = _foresee_labels(folds, teaching.n_labels)
         budget.report(2, f"chose {n_steps} linear steps, and a kernel part of weight {weight}")
     if trusted:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigh
 
-from .._judging.choosing import climb, surely_best
+from .._judging.choosing import best_of, climb, surely_best
 from .._judging.jury import Fold, Jury, Products
 from .._labels.levels import LOW
 from .._labels.sampling import Pairs
@@ -89,7 +89,9 @@ class Whitening:
             outside = np.ones((len(outside), 1), np.float32)  # the axis that all rows share
         ladders = map(self._ladder, jury.folds, lessons, [outside] * len(lessons))
         rungs = map(jury.scores, zip(*ladders, strict=True))
-        return self.ladder[surely_best(climb(rungs, jury.weights), jury.weights, jury.groups)]
+        # Even the first step from a cosine moves every row far, so it must be a sure gain.
+        choose = surely_best if self.ladder[0] is None else best_of
+        return self.ladder[choose(climb(rungs, jury.weights), jury.weights, jury.groups)]
 
     def geometry(self, strength: float | None, lesson: Lesson) -> Geometry:
         geometry = Geometry(self.coordinates, self.subspace[:, :0], np.empty(0))

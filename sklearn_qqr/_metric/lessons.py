@@ -15,6 +15,8 @@ PARTNERS, MAX_PAIRS = 6, 100_000
 REST_SHARE = 0.3
 # The kernel part has at most this many columns.
 MAX_OUTPUTS = 192
+# Unlabelled objects fill a lesson of few pairs up to this, to show how the data lie.
+MIN_OBJECTS = 300
 # A class is sampled in runs of this many objects, so that each has mates.
 RUN_LENGTH = 6
 
@@ -59,7 +61,7 @@ def targets_of(store: LabelStore, rng: np.random.Generator) -> Array | None:
 
 @dataclass(frozen=True)
 class Lesson:
-    """`pairs` and the labelled `objects` are rows of the sample. The pairs' mean weight is 1.
+    """`pairs` and the taught `objects` are rows of the sample. The pairs' mean weight is 1.
 
     Each of the objects has its number of `own_labels` and, if the labels come by row, a target.
     """
@@ -78,6 +80,10 @@ class Lesson:
         n, listed = store.n_objects, listed_pairs(store)
         pairs = sample_pairs(store, min(PARTNERS * n, MAX_PAIRS), MAX_PAIRS, rng)
         taught = np.flatnonzero(np.bincount(np.append(pairs.first, pairs.second), minlength=n))
+        if targets is None:
+            taught = np.union1d(
+                taught, np.setdiff1d(np.arange(n), taught)[: max(MIN_OBJECTS - len(taught), 0)]
+            )
         degrees = np.bincount(np.append(listed.first, listed.second), minlength=n)
         # The next step averages targets, so any echo of them biases it. Classes only vote.
         degrees = np.maximum(degrees, 1) * (store.targets is None)

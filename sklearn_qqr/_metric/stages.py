@@ -116,9 +116,9 @@ def _weighted(teaching: Teaching, metric: Metric, weight: float) -> dict[str, fl
 
 
 def choose_kernel_part(
-    teaching: Teaching, folds: Folds, targets: Array | None, gathers: bool
+    teaching: Teaching, folds: Folds, targets: Array | None, is_for_map: bool
 ) -> tuple[int, float, Folds]:
-    """Return the rung of the part's ridge, and its weight: in a tie the most if it `gathers`."""
+    """Return the rung of the part's ridge, and its weight."""
     jury, settings, metric = folds.jury, teaching.settings, folds.pupils[0].metric
     directions, quiet = folds.products, Budget(settings.budget.tol, settings.budget.max_iter)
     if metric.has_unit_direction:
@@ -138,17 +138,21 @@ def choose_kernel_part(
             for part, own in zip(parts, directions, strict=True)
         ]
 
+    # Where listed pairs are to show groups, an unlinked neighbour is no wrong vote.
+    shows_groups = targets is None and (is_for_map or teaching.has_groups)
+    counted = jury.judged_weights if shows_groups else jury.weights
     by_fold = side_by_side(settings.n_threads, attempts, folds.pupils, jury.folds)
     by_rung = [[tried[rung][1] for tried in by_fold] for rung in range(len(RIDGES))]
     if targets is None:
         whole = [jury.scores(joined(jury.products(one), 1.0)) for one in by_rung]
-        rung = best_of(whole, jury.weights, jury.groups)
+        rung = best_of(whole, counted, jury.groups)
     else:
         rung = int(np.argmin([jury.squared_error(one, targets) for one in by_rung]))
     parts = jury.products(by_rung[rung])
     scores = [jury.scores(joined(parts, weight)) for weight in WEIGHTS]
-    order = slice(None, None, -1 if gathers else 1)
-    weight = WEIGHTS[order][best_of(scores[order], jury.weights, jury.groups)]
+    # In a tie groups are gathered in full. Other pairs may be near misses, which that would tear.
+    order = slice(None, None, -1 if shows_groups or targets is not None else 1)
+    weight = WEIGHTS[order][best_of(scores[order], counted, jury.groups)]
     pupils = [
         _with_part(teaching, pupil, tried[rung][0], weight) if weight else pupil
         for pupil, tried in zip(folds.pupils, by_fold, strict=True)

@@ -1,6 +1,7 @@
 """The labels as the metric learns from them, and the sample of objects that it chooses on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 from zlib import crc32
 
@@ -9,8 +10,9 @@ from scipy import sparse
 
 from .._judging.evidence import Evidence
 from .._judging.jury import Jury
-from .._labels.groups import with_implied_pairs
+from .._labels.groups import Groups, with_implied_pairs
 from .._labels.levels import LOW
+from .._labels.sampling import listed_pairs
 from .._labels.store import LabelStore, pair_keys
 from .._numerics.vectors import distinct_rows
 from .._runtime.model import Settings
@@ -56,6 +58,16 @@ class Teaching:
         self.store = with_implied_pairs(replace(labels, names=None), self.rng("implied"))
         n, counts = labels.n_objects, labels.counts
         self.aims = Aims.of(settings.a, settings.b, len(counts) - 1, counts[-1] == n * (n - 1) // 2)
+
+    @cached_property
+    def has_groups(self) -> bool:
+        """Whether listed pairs alone link most of their objects to several others, as classes do."""
+        labels = self.labels
+        if labels.implied_counts.any() or labels.is_by_row:
+            return False
+        groups = Groups.among(listed_pairs(labels), labels.n_objects, labels.scale.high)
+        sizes, are_parted = groups.sizes, len(groups.unlike) and np.diff(groups.unlike).all()
+        return bool(are_parted and sizes[sizes > 2].sum() > 2 * np.sum(sizes == 2))
 
     def rng(self, stage: str, fold: int = 0) -> np.random.Generator:
         """Each stage has its own stream, so that a change in one does not stir the others."""

@@ -22,6 +22,8 @@ PARTNERS, MIN_PAIRS = 4, 20_000
 MAX_TAG_COLUMNS = 192
 # Past about this many deviations, a target counts by its logarithm.
 TAIL = 3.0
+# Longer targets would be pressed together at their ends, when the vectors are normalised.
+LENGTH = 0.5
 
 
 def _cells_of(y: Any) -> Array:
@@ -62,8 +64,11 @@ def doubt_whole_numbers(y: Any) -> None:
         is_scattered = 2 * len(distinct) > counts.sum() and np.ptp(distinct) >= len(distinct)
         # Neighbouring values of a quantity are about as common, and its extremes are rare. Classes
         # that were numbered by size look so too, but they have no gaps.
-        logs = np.log(counts)
-        is_smooth = np.mean(np.diff(logs) ** 2) < logs.var() and min(counts[[0, -1]]) <= 3
+        logs = np.sqrt(counts)
+        is_smooth = (
+            np.mean(np.diff(logs) ** 2) < 2 * logs.var() * (1 - 2 / len(logs) ** 0.5)
+            and min(counts[[0, -1]]) <= 3
+        )
         is_sorted = np.ptp(distinct) < len(distinct) and len({*np.sign(np.diff(counts))} - {0}) < 2
         if is_scattered or (is_smooth and not is_sorted):
             warn(
@@ -168,7 +173,11 @@ def _levelled(vectors: Any, pairs: Array, targets: Array) -> LabelStore:
     if n_levels < 2:
         return store
     cuts: Any = reading_of(n_levels, lower_is_alike=True)
-    cuts = cuts.placed(distances)
+    # A common tie fills one level, and the other pairs share the rest.
+    distinct, counts = np.unique(distances, return_counts=True)
+    for _ in range(n_levels**2):
+        counts = np.minimum(counts, -(-counts.sum() // n_levels))
+    cuts = cuts.placed(distinct.repeat(counts))
     return replace(store, codes=cuts.codes(distances), scale=cuts.scale)
 
 
@@ -185,10 +194,10 @@ def read_target(y: Any, target_type: str = "auto", unlabeled: Any = None) -> Lab
     if target_type == "continuous":
         targets = _continuous(y.toarray() if sparse.issparse(y) else cells, unlabeled)
         pairs = _draw_pairs(np.flatnonzero(~np.isnan(targets[:, 0])), rng)
-        return _levelled(targets, pairs, targets.astype(np.float32))
+        return _levelled(targets, pairs, LENGTH * targets.astype(np.float32))
     flags, unknown = _tags(y, unlabeled)
     vectors, shape = (
-        flags / max(flags.nnz / max(flags.shape[0], 1), 1) ** 0.5,
+        LENGTH * flags / max(flags.nnz / max(flags.shape[0], 1), 1) ** 0.5,
         (flags.shape[1], MAX_TAG_COLUMNS),
     )
     if shape[0] <= shape[1]:

@@ -1,6 +1,7 @@
 """The estimators and the scorer inside scikit-learn's wrappers."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from sklearn.cluster import KMeans
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_digits, make_classification
 from sklearn.decomposition import KernelPCA
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
@@ -101,3 +103,41 @@ def test_a_scoring_monitor_records_the_finished_fit():
     monitor = callback.ScoringMonitor(scoring={"score": retrieval_score})
     qqr = QQREmbedding().set_callbacks(monitor).fit(X, Y)
     assert [row["score"] for row in monitor.get_logs().data] == [retrieval_score(qqr, X, Y)]
+
+
+@pytest.mark.parametrize("options", [{}, {"n_components": 2}, {"input": "pair_labels", "C": 1}])
+def test_a_callback_stops_the_fit(options):
+    pytest.importorskip("sklearn.callback")
+
+    class Stop:
+        def setup(self, estimator, context): ...
+        def teardown(self, estimator, context): ...
+        def on_fit_task_begin(self, estimator, context): ...
+        def on_fit_task_end(self, estimator, context):
+            return True
+
+    given = [make_planted(20, 3, random_state=0).labels] if "input" in options else [X, Y]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        stopped = QQREmbedding(**options).set_callbacks(Stop()).fit(*given)
+    assert stopped.n_iter_ < QQREmbedding(**options).fit(*given).n_iter_
+
+
+def test_links_name_the_objects_of_a_label_table():
+    table = pd.DataFrame([[0, 1, np.nan], [1, 0, -1], [np.nan, -1, 0]], [*"abc"], [*"abc"])
+    qqr = QQREmbedding(input="pair_labels").fit(table, cannot_link=[("a", "c")])
+    assert qqr.result_.labels.counts["low"] == 2
+
+
+def test_one_more_label_hardly_moves_the_retrieval_score():
+    rng, pairs, alike = (
+        np.random.default_rng(1),
+        np.arange(200).reshape(-1, 2),
+        np.arange(100) % 2 == 0,
+    )
+    rows = (rng.normal(size=(100, 1, 8)) + 0.5 * rng.normal(size=(100, 2, 8))).reshape(-1, 8)
+    both = (
+        PairLabels.from_edges(pairs, alike),
+        PairLabels.from_edges([*pairs, (0, 7)], [*alike, False]),
+    )
+    assert_allclose(*(retrieval_score(FunctionTransformer(), rows, one) for one in both), atol=0.02)

@@ -1,6 +1,7 @@
 """Probabilities, questions and doubts about pairs."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.datasets import load_digits, make_blobs, make_classification
@@ -180,3 +181,16 @@ def test_a_batch_larger_than_the_neighbours_is_filled():
     qqr = QQREmbedding().fit(X[:60], answers(Y[:60], asked))
     batch = qqr.suggest_pairs(X[:60], 1000)
     assert len({*map(frozenset, batch)} - {*map(frozenset, asked)}) == 1000
+
+
+def test_one_level_gives_no_certain_match_without_a_warning():
+    qqr = QQREmbedding().fit(X, cannot_link=PAIRS[:20])
+    with pytest.warns(UserWarning, match="Every label of the fit was 'low'"):
+        qqr.predict_pairs_proba(X_NEW[:5])
+
+
+def test_suggested_positions_are_not_passed_off_as_ids():
+    frame = pd.DataFrame(X, np.arange(300)[::-1])
+    labels = PairLabels.from_edges(PAIRS[:40], np.arange(40) % 2 == 0, names=frame.index)
+    with pytest.warns(UserWarning, match="returns row positions"):
+        QQREmbedding().fit(frame, labels).suggest_pairs(frame)

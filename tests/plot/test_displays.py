@@ -142,3 +142,11 @@ def test_text_is_drawn_as_typed():
         display.figure_.canvas.draw()
         plain = {t.get_text() for t in display.figure_.findobj(plt.Text) if not t.get_parse_math()}
         assert set(expected) <= plain
+
+
+def test_thumbnails_may_differ_in_size_and_those_left_out_are_counted():
+    rng = np.random.default_rng(0)
+    images = [rng.random((6 + at % 3, 8, 3)) for at in range(300)]
+    assert len(plot.MapDisplay(np.eye(3)[:, :2], images=images[:3]).plot().thumbnails_) == 3
+    crowded = plot.MapDisplay(rng.normal(size=(300, 2)), images=images, thumbnail_size=40).plot()
+    assert crowded.ax_.texts[0].get_text().startswith(f"{len(crowded.thumbnails_)} of 300 pictures")

@@ -1,0 +1,107 @@
+"""Whom the server admits, and what it lets them reach."""
+
+import http.client
+from urllib.parse import urlsplit
+
+import pytest
+from sample_sources import labelling, write_pictures, write_shops
+
+from sklearn_qqr._app.answers import AnswersFile
+from sklearn_qqr._app.features import open_source
+from sklearn_qqr._app.server import make_app, make_server
+from sklearn_qqr._app.session import Session
+
+HOST, ANSWER = "http://127.0.0.1:5", {"pair": [0, 1], "label": "high"}
+
+
+def session_of(tmp_path, *paths):
+    source, X = open_source([*paths])
+    return Session(source, X, AnswersFile(tmp_path / "answers.csv", source))
+
+
+@pytest.fixture
+def call(tmp_path):
+    client = make_app(
+        session_of(tmp_path, write_pictures(tmp_path / "in", 6)), "key", 5
+    ).test_client()
+
+    def send(path, base_url=HOST, **options):
+        return client.open(path, base_url, method="POST" if "json" in options else "GET", **options)
+
+    return send
+
+
+@pytest.mark.parametrize(
+    ("path", "options", "status"),
+    [
+        ("/key/answer", {"json": ANSWER, "headers": {"Origin": HOST}}, 200),
+        ("/answer", {"json": ANSWER}, 403),
+        ("/kéy/answer", {"json": ANSWER}, 403),
+        ("/key/answer", {"json": ANSWER, "headers": {"Origin": "http://127.0.0.1:6"}}, 403),
+        ("/key/answer", {"json": ANSWER, "base_url": "http://example.org:5"}, 403),
+        ("/key/answer", {"json": ANSWER | {"more": "x" * 5000}}, 413),
+        ("/key/answer", {"json": ANSWER | {"label": "=1"}}, 400),
+        ("/key/answer", {"json": ANSWER | {"pair": [0, 6]}}, 400),
+        ("/key/answer", {"json": ANSWER | {"pair": [1, 1]}}, 400),
+        ("/key/answer", {"json": [1]}, 400),
+    ],
+)
+def test_only_a_proper_answer_is_written(call, tmp_path, path, options, status):
+    assert call(path, **options).status_code == status
+    assert (tmp_path / "answers.csv").exists() == (status == 200)
+
+
+def test_only_the_sources_pictures_are_served(call, tmp_path):
+    write_pictures(tmp_path / "private", 1)
+    assert call("/key/picture/large/5").data.startswith(b"\xff\xd8")
+    (tmp_path / "in/00.png").unlink()
+    (tmp_path / "in/00.png").symlink_to(tmp_path / "private/00.png")
+    for path in ("picture/large/6", "picture/large/0", "../private/00.png", "server.py"):
+        assert call(f"/key/{path}").status_code == 404
+    assert call("/picture/large/5").status_code == 403
+
+
+def test_an_answer_that_cannot_be_saved_is_refused(call, tmp_path):
+    (tmp_path / "answers.csv").write_text("something,else\n1,2\n")
+    reply = call("/key/answer", json=ANSWER)
+    assert reply.status_code == 409
+    assert "first,second,label" in reply.json["error"]
+    assert (tmp_path / "answers.csv").read_text() == "something,else\n1,2\n"
+
+
+def test_it_listens_on_loopback_with_a_fresh_token(tmp_path):
+    session, found = session_of(tmp_path, *write_shops(tmp_path)), []
+    for _ in range(2):
+        server, address = make_server(session, 0)
+        assert server.socket.getsockname()[0] == "127.0.0.1"
+        found.append(urlsplit(address).path)
+        server.close()
+    assert found[0] != found[1]
+    assert len(found[0]) > 30
+
+
+def test_two_servers_share_one_file(tmp_path):
+    tables = write_shops(tmp_path)
+    with labelling(*tables) as one, labelling(*tables) as other:
+        links = [
+            (http.client.HTTPConnection(a.netloc), a.path) for a in map(urlsplit, (one, other))
+        ]
+        for at in range(10):
+            for (link, path), partner in zip(links, (80, 81), strict=True):
+                body = f'{{"pair": [{at}, {partner}], "label": "unknown"}}'
+                link.request("POST", f"{path}answer", body, {"Content-Type": "application/json"})
+            assert [link.getresponse().read() for link, _ in links]
+        for link, _ in links:
+            link.close()
+    assert len(session_of(tmp_path, *tables).file.read()) == 20
+
+
+def test_the_first_questions_find_both_answers_where_matches_are_rare(tmp_path):
+    first, second = write_shops(tmp_path, 400)
+    lines = first.read_text().splitlines() + second.read_text().splitlines()[1:7]
+    first.write_text("\n".join(lines).replace("new", "old", 3))
+    session = session_of(tmp_path, first)
+    for _ in range(12):
+        one, other = pair = session.next()["question"]["pair"]
+        session.file.put(pair, "high" if one % 400 == other % 400 else "low")
+    assert min(session.status()["counts"][label] for label in ("high", "low")) >= 1

@@ -1,0 +1,104 @@
+"""Folders and tables as people have them."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from PIL import Image
+from sample_sources import qqr, write_pictures, write_shops
+
+from sklearn_qqr._app import features, pictures
+from sklearn_qqr._app.features import open_source
+
+
+def test_one_picture_saved_in_many_ways_has_one_row(tmp_path, capsys, monkeypatch):
+    folder = write_pictures(tmp_path / "in", 2)
+    (folder / "sub").mkdir()
+    grey = np.full((40, 60), 255, np.uint8)
+    grey[:10, :30] = 0
+    plain, exif = Image.fromarray(grey), Image.Exif()
+    exif[274] = 6
+    plain.save(folder / "sub/grey.bmp")
+    plain.convert("P").save(folder / "sub/palette.GIF")
+    plain.rotate(90, expand=True).save(folder / "sub/turned.png", exif=exif)
+    Image.fromarray(257 * grey.astype(np.uint16)).save(folder / "sub/deep.tif")
+    Image.fromarray(np.dstack([0 * grey] * 3 + [255 - grey])).save(folder / "sub/clear.png")
+    Image.new("L", (200, 200)).save(folder / "huge.png")
+    (folder / "cut.png").write_bytes((folder / "00.png").read_bytes()[:200])
+    for name in ("notes.txt", "._00.png", "fake.jpg"):
+        (folder / name).write_text("no picture")
+    monkeypatch.setattr(pictures, "MAX_PIXELS", 10_000)
+    source, X = open_source([folder])
+    assert source.names[:3] == ["00.png", "01.png", "sub/clear.png"]
+    assert_allclose(X[2:], X[[2] * 5], atol=1e-6)
+    assert_allclose(np.linalg.norm(X, axis=1), 1, atol=1e-6)
+    skipped = [line.split()[1] for line in capsys.readouterr().out.splitlines()]
+    assert skipped == ["cut.png:", "fake.jpg:", "huge.png:"]
+
+
+def test_only_changed_pictures_are_opened_again(tmp_path, monkeypatch):
+    folder, opened = write_pictures(tmp_path / "in", 4), []
+    before = open_source([folder])[1]
+    Image.new("RGB", (9, 9), "red").save(folder / "02.png")
+    monkeypatch.setattr(
+        features, "histograms", lambda one: opened.append(one) or pictures.histograms(one)
+    )
+    assert (open_source([folder])[1] == before).all(axis=1).tolist() == [True, True, False, True]
+    assert len(opened) == 1
+
+
+def test_own_features_keep_their_pictures_when_one_is_skipped(tmp_path):
+    folder = write_pictures(tmp_path / "in", 5)
+    (folder / "01.png").write_text("damaged")
+    np.save("rows.npy", np.arange(10).reshape(5, 2))
+    assert open_source([folder], Path("rows.npy"))[1][:, 0].tolist() == [0, 4, 6, 8]
+    np.save("rows.npy", np.ones((6, 2)))
+    with pytest.raises(ValueError, match="6 rows, but there are 5 pictures"):
+        open_source([folder], Path("rows.npy"))
+
+
+FRAME = pd.DataFrame(
+    {"name": ["#1, the\nbest", 'a 5" café', "x; y | z", "NA"], "code": ["007", "1", "2", "3"]}
+)
+WRITERS = {
+    "t.csv": lambda path: FRAME.to_csv(path, index=False),
+    "t.tsv": lambda path: FRAME.to_csv(path, index=False, sep="\t", encoding="utf-16"),
+    "t.txt": lambda path: path.write_text(
+        "Stock\n\n" + FRAME.to_csv(index=False, sep=";"), "cp1252"
+    ),
+    "t.csv.gz": lambda path: FRAME.to_csv(path, index=False),
+    "t.xlsx": lambda path: FRAME.to_excel(path, index=False),
+    "t.jsonl": lambda path: FRAME.to_json(path, orient="records", lines=True),
+    "t.parquet": FRAME.to_parquet,
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_table_reads_alike_however_it_was_saved(name):
+    WRITERS[name](Path(name))
+    table = open_source([Path(name)])[0].tables[0]
+    assert (table.header, table.rows) == ([*FRAME], FRAME.to_numpy().tolist())
+
+
+def test_one_column_of_text_keeps_its_commas_and_bars():
+    rows = ["Smith, Ann | Leeds", "Jones | York", "Lee | Hull", "a, b, c | d"]
+    Path("t.csv").write_text("\n".join(["text", *rows]))
+    assert open_source([Path("t.csv")])[0].tables[0].rows == [[row] for row in rows]
+
+
+def test_refusals_name_their_mend(tmp_path, monkeypatch):
+    first, second = write_shops(tmp_path)
+    monkeypatch.setitem(sys.modules, "flask", None)
+    for arguments, message in [
+        (["map", "nowhere"], "There is no nowhere"),
+        (["map", first, "-o", "map.png"], "must end in .html"),
+        (["map", first, "--answers", "mistyped.csv"], "There is no mistyped.csv"),
+        (["match", first, second, "-o", second], "would overwrite"),
+        (["match", first, second], "one yes and one no"),
+        (["label", first], r"pip install .sklearn-qqr\[app\]"),
+    ]:
+        with pytest.raises(SystemExit, match=message):
+            qqr(*arguments)
