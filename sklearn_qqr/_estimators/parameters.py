@@ -16,7 +16,7 @@ from .._quantify.run import Options
 from .._runtime.budget import Budget
 from .._runtime.model import Fit, Settings
 from .._runtime.notices import warn, warn_unused
-from .._runtime.threads import allowed_threads, threads_for
+from .._runtime.threads import allowed_threads, one_pool, threads_for
 from .._tables.targets import TARGET_TYPES
 
 KERNELS_WITH_GAMMA = ("rbf", "laplacian", "poly", "polynomial", "sigmoid", "chi2")
@@ -113,5 +113,5 @@ def fit_model(
         return model, fit_labels(store, _options(given, model, rank, progress))
     fit = fit_metric if model == "metric" else fit_feature_map
     settings = _settings(given, X, rank, progress)
-    with threads_for(store.n_objects // 2):
+    with threads_for(store.n_objects // 2), one_pool():
         return model, fit(X, store, settings)

@@ -9,7 +9,7 @@ from .._judging.choosing import best_of
 from .._judging.jury import Fold, Jury, Products
 from .._numerics.axes import leading_axes
 from .._runtime.budget import Budget
-from .._runtime.threads import side_by_side
+from .._runtime.threads import MIN_THREADED_ROWS, side_by_side
 from .._typing import Array
 from .coordinates import Rows
 from .descent import Descent, Learner, choose_steps, products_of
@@ -141,7 +141,11 @@ def choose_kernel_part(
     # Where listed pairs are to show groups, an unlinked neighbour is no wrong vote.
     shows_groups = targets is None and (is_for_map or teaching.has_groups)
     counted = jury.judged_weights if shows_groups else jury.weights
-    by_fold = side_by_side(settings.n_threads, attempts, folds.pupils, jury.folds)
+    # Small fits spend their time in Python, where threads only wait for each other.
+    is_large = len(folds.pupils[0].lesson.objects) >= MIN_THREADED_ROWS
+    by_fold = side_by_side(
+        settings.n_threads if is_large else 1, attempts, folds.pupils, jury.folds
+    )
     by_rung = [[tried[rung][1] for tried in by_fold] for rung in range(len(RIDGES))]
     if targets is None:
         whole = [jury.scores(joined(jury.products(one), 1.0)) for one in by_rung]
@@ -149,10 +153,12 @@ def choose_kernel_part(
     else:
         rung = int(np.argmin([jury.squared_error(one, targets) for one in by_rung]))
     parts = jury.products(by_rung[rung])
-    scores = [jury.scores(joined(parts, weight)) for weight in WEIGHTS]
-    # In a tie groups are gathered in full. Other pairs may be near misses, which that would tear.
-    order = slice(None, None, -1 if shows_groups or targets is not None else 1)
-    weight = WEIGHTS[order][best_of(scores[order], counted, jury.groups)]
+    # Groups need a good share, and get all in a tie. Other pairs may be near misses, which it tears.
+    shares = WEIGHTS
+    if shows_groups or targets is not None:
+        shares = (*WEIGHTS[:-3:-1], WEIGHTS[0])
+    scores = [jury.scores(joined(parts, weight)) for weight in shares]
+    weight = shares[best_of(scores, counted, jury.groups)]
     pupils = [
         _with_part(teaching, pupil, tried[rung][0], weight) if weight else pupil
         for pupil, tried in zip(folds.pupils, by_fold, strict=True)

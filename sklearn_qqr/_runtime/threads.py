@@ -33,6 +33,15 @@ def threads_for(n_rows: int) -> Iterator[None]:
         yield
 
 
+def one_pool() -> Any:
+    """Hold SciPy's own BLAS to one thread. Its idle threads spin, and would starve NumPy's."""
+    paths = [blas["filepath"] for blas in _controller().select(user_api="blas").info()]
+    own = [path for path in paths if "scipy" in os.path.basename(os.path.dirname(path))]
+    if not own or threading.current_thread() is not threading.main_thread():
+        return nullcontext()
+    return _controller().select(filepath=own).limit(limits=1)
+
+
 def allowed_threads() -> int:
     """Return as many as the caller allows the BLAS, which joblib lowers under `n_jobs`."""
     # Where the BLAS cannot be held to one thread, it does the sharing itself.
