@@ -8,8 +8,8 @@ table to find duplicates in, or two to match with each other::
     python label_records.py shop_a.csv shop_b.csv
 
 It shows pairs of records, and you answer yes, no, unsure or finish. Each answer goes to
-``answers.csv`` at once, and the next run, or the ``qqr`` command, resumes from that file. At the end
-``matches.csv`` lists the likeliest matches. Rows are numbered from 1, below the header.
+``answers.csv`` at once, and the next run, or the ``qqr`` command, resumes from that file. At the
+end ``matches.csv`` lists the likeliest matches. Rows are numbered from 1, below the header.
 """
 
 import argparse

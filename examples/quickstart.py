@@ -28,18 +28,21 @@ print("How well new digits retrieve their own kind (MAP@R, 1 is best), over thre
 for name, row in zip(models, np.transpose(scores), strict=True):
     print(f"  {name:24} {row.mean():.3f} +- {row.std():.3f}")
 
-# Unlike pairs belong below a, and like pairs above b. Left out, they are learned.
 folds = StratifiedKFold(3, shuffle=True, random_state=0)
 grid = [{"a": [0.1], "b": [0.5, 0.9]}, {"a": [0.8], "b": [0.9]}]
 search = GridSearchCV(QQREmbedding(), grid, scoring=retrieval_score, cv=folds, refit=False)
 results = search.fit(X[::4], y[::4]).cv_results_
-print("A search over a and b on a quarter of the digits, over three folds:")
+print("\nUnlike pairs belong below a similarity a, and like pairs above b. A search over the two,")
+print("on a quarter of the digits, over three folds:")
 for row in zip(
     results["params"], results["mean_test_score"], results["std_test_score"], strict=True
 ):
     print("  {}  {:.3f} +- {:.3f}".format(*row))
 
 drugs = quantify(load_drug_labels())
-print(f"Without features: {drugs}")
-for name, value in zip(drugs.names[1:4], drugs.gram[0, 1:4], strict=True):
-    print(f"  {drugs.names[0]} with {name}: {value:.3f}")
+print("\nA screen of 13 drugs called each pair synergistic (low), additive or antagonistic (high).")
+print(f"From that alone, low pairs get values below {drugs.a:.2f}, high ones above {drugs.b:.2f}.")
+print(f"One drug, {drugs.names[0]}, with three others (each by its first three letters):")
+for at in (1, 4, 5):
+    label = drugs.labels.levels[int(drugs.labels.to_matrix()[0, at]) + 1]
+    print(f"  {drugs.names[at]}  {label:9} {drugs.gram[0, at]:.2f}")

@@ -79,6 +79,8 @@ def cases_of_every_fit():
         return estimator(cls(*arguments, input="pair_labels", **options).fit(ring), new)
 
     return {
+        "targets": estimator(QQREmbedding().fit(X[:60], X[:60, 0] + 0.5), X_new),
+        "derived vectors": estimator(QQREmbedding().fit(words[:12], y[:12]), words[:2]),
         "many labels": estimator(QQREmbedding(4).fit(X, y), X_new),
         "wide and dense": estimator(QQREmbedding(4).fit(wide, y[:8]), wide[:2] + 0.1),
         "linear": estimator(

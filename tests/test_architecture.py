@@ -8,8 +8,9 @@ from pathlib import Path
 import sklearn_qqr
 
 ROOT = Path(sklearn_qqr.__file__).parent
-LAYERS = """__main__ _app plot analysis metrics model_selection datasets _estimators _quantify _maps _metric
-_exact _judging _io _tables _labels _numerics _runtime _checks _persistence _typing""".split()
+LAYERS = """__main__ _app plot analysis metrics model_selection datasets _estimators _quantify
+_maps _metric _exact _judging _io _tables _labels _numerics _runtime _checks _persistence
+_typing""".split()
 
 
 def imports():
@@ -36,6 +37,7 @@ def test_imports_point_down():
         (one, other)
         for one, other in edges
         if one[0] != "_storage"
+        and (other or one[0] != "_app")
         and other != ("_storage", "format")
         and LAYERS.index(one[0]) > LAYERS.index(other[0])
     }

@@ -24,7 +24,8 @@ QQR = [sys.executable, "-m", "sklearn_qqr"]
 # The time from a key press to the frame that shows the next pair, its pictures included.
 PRESS = """async (key) => {
   const holder = document.getElementById("question"), start = performance.now();
-  const changed = new Promise((done) => new MutationObserver(done).observe(holder, {childList: true}));
+  const changed = new Promise((done) =>
+    new MutationObserver(done).observe(holder, {childList: true}));
   dispatchEvent(new KeyboardEvent("keydown", {key}));
   await changed;
   await Promise.all([...holder.querySelectorAll("img")].map((image) => image.decode()));
@@ -34,7 +35,8 @@ PRESS = """async (key) => {
 PAN = """async () => {
   const canvas = document.querySelector("canvas"), start = performance.now();
   for (let step = 0; step < 60; step++) {
-    canvas.dispatchEvent(new KeyboardEvent("keydown", {key: step % 2 ? "ArrowLeft" : "ArrowRight"}));
+    const key = step % 2 ? "ArrowLeft" : "ArrowRight";
+    canvas.dispatchEvent(new KeyboardEvent("keydown", {key}));
     await new Promise(requestAnimationFrame);
   }
   return 60000 / (performance.now() - start);
@@ -118,7 +120,7 @@ def show_shops(data):
 
 
 def write_records(data, n_records):
-    """Made-up records of real titles' words. Rows 2k and 2k + 1 are one record, with a word lost."""
+    """Made-up records of real titles' words. Rows 2k and 2k + 1 are one record, less a word."""
     rng = np.random.default_rng(0)
     words = np.array(" ".join(pd.read_csv(data / "pairs/dblp-acm/objects.csv").text).split())
     drawn = rng.choice(words, (n_records // 2, 12)).repeat(2, axis=0)

@@ -28,7 +28,7 @@ TEXTS = (("abt-buy", "letters"), ("sick", "words"), ("trecqa", "words"))
 
 
 def measure(data, with_peers):
-    """Return for each kind of work a row for each set: QQR's seconds and MB, and the peer's time."""
+    """Return for each kind of work a row for each set: QQR's seconds and MB, the peer's time."""
     warnings.simplefilter("ignore")
     QQREmbedding().fit(*load_iris(return_X_y=True))  # the imports that a first fit makes
     found = {}

@@ -104,8 +104,8 @@ class AnswersFile:
             ) from error
         if ends[0] is not None and ends[0] == ends[1]:
             raise ValueError(
-                f"{self.path.name} pairs {row[0]!r} with itself. Delete that row or, if the answers "
-                "are about two tables, give both."
+                f"{self.path.name} pairs {row[0]!r} with itself. Delete that row or, if the "
+                "answers are about two tables, give both."
             )
         return None if None in ends else ordered(*ends)
 

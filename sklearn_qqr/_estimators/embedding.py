@@ -39,8 +39,8 @@ class QQREmbedding(PairMethods):
         What X holds. With "pair_labels", `transform` takes a matrix of the new objects' labels
         against the training objects.
     rank : int, "auto" or None, default="auto"
-        The rank of the similarity. "auto" follows `n_components`, and a map has one more. None
-        fits at full rank and keeps the top components.
+        The rank of the similarity. "auto" follows `n_components`. A rank from 2 to 4 draws a map,
+        in one dimension fewer. None fits at full rank and keeps the top components.
     solver : str, default="auto"
         For ``input="pair_labels"``. See :func:`quantify`.
     tol : float, default=1e-4
@@ -75,7 +75,7 @@ class QQREmbedding(PairMethods):
         With ``kernel="linear"``, the coordinates are
         ``sqrt(R) * normalize(X @ components_.T + intercept_)``.
     n_iter_ : int
-        The iterations of the final fit.
+        The steps of the final fit. A solve in closed form counts as one.
     result_ : QQRResult
         With ``input="pair_labels"``, what :func:`quantify` returned.
     n_features_in_ : int

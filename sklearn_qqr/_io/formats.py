@@ -27,7 +27,8 @@ _FOREIGN = {
     rb"<stata_dta>|\$FL[23]@": "a Stata or SPSS file",
     rb"version https://git-lfs": "a Git LFS pointer, not the data",
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|graphml|gexf)\b": "XML or HTML",
-    rb"(?i)(Creator .*\s+)?graph\s+\[\s|\*vertices +\d|(strict )?(di)?graph( \w+)? *{": "a GML, Pajek or DOT graph",
+    rb"(Creator .*\s+)?graph\s+\[\s|\*[Vv]ertices +\d": "a GML or Pajek graph",
+    rb"(strict )?(di)?graph( \w+)? *{": "a DOT graph",
     rb"(?i)(%.*\n|\s)*@relation\s": "an ARFF file",
     rb"(#.*\n)*\w\S*[ ,\t]\S+[ ,\t]{('\w+': |}\r?\n)": "a networkx edge list",
 }

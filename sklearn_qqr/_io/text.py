@@ -199,7 +199,7 @@ def _declared(text: str) -> tuple[str, str | None]:
 
 
 def record_rows(text: str, name: str) -> list[list[str]]:
-    """Return the rows of a table of free text, in which no space parts cells and no line is a comment."""
+    """Return the rows of a table of free text: no space parts cells, and no line is a comment."""
     text, delimiter = _declared(text)
     lines = [line for line in text[:SAMPLE_CHARACTERS].split("\n") if line.strip()]
     if delimiter is None:

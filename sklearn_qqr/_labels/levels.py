@@ -158,4 +158,4 @@ def _advice_on_levels(cells: Array) -> str:
     if (numbers == np.round(numbers)).all() and 0 < np.ptp(numbers) < MAX_RATINGS:
         ratings = f"range({numbers.min():.0f}, {numbers.max() + 1:.0f})"
         return f"For a rating scale pass levels={ratings}, or cut it with {cut}."
-    return f"These look like scores. To cut them into thirds, pass levels=3 to read_labels or from_edges; or pass {cut}."
+    return f"These look like scores. For thirds, pass levels=3 to read_labels; or pass {cut}."

@@ -153,7 +153,7 @@ def choose_kernel_part(
     else:
         rung = int(np.argmin([jury.squared_error(one, targets) for one in by_rung]))
     parts = jury.products(by_rung[rung])
-    # Groups need a good share, and get all in a tie. Other pairs may be near misses, which it tears.
+    # Groups need a good share, and get all in a tie. Other pairs may be near misses, and tear.
     shares = WEIGHTS
     if shows_groups or targets is not None:
         shares = (*WEIGHTS[:-3:-1], WEIGHTS[0])

@@ -61,7 +61,7 @@ class Teaching:
 
     @cached_property
     def has_groups(self) -> bool:
-        """Whether listed pairs alone link most of their objects to several others, as classes do."""
+        """Whether listed pairs alone link most of their objects to several, as classes do."""
         labels = self.labels
         if labels.implied_counts.any() or labels.is_by_row:
             return False

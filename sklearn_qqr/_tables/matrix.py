@@ -101,9 +101,7 @@ def read_matrix(
         scores, scale = read_scores(entries.cells, entries.describe), reading.scale
         _refuse_triangle_over_zeros(entries, "0 is a score too")
         if entries.has_zero_diagonal and reading.lower_is_alike is None and not (scores < 0).any():
-            warn(
-                f"A larger score is read as more alike. {DISTANCES} Otherwise pass lower_is_alike=False."
-            )
+            warn(f"A larger score is read as more alike. {DISTANCES} Otherwise pass False.")
         reading = reading.placed(scores)
         codes, advice = reading.codes(scores), "pass on_conflict='mean'"
     else:

@@ -108,7 +108,8 @@ def _refuse_constant(table: LongTable, roles: Roles, scale: Scale) -> None:
             return
         raise ValueError(
             f"Every pair has the label {values[:1].tolist()[0]!r}. If these are matches, keep "
-            f"the two objects' columns alone: columns={(roles.first, roles.second)} in read_labels. Otherwise list all the labels in levels=."
+            f"the two objects' columns alone: columns={(roles.first, roles.second)} in "
+            "read_labels. Otherwise list all the labels in levels=."
         )
 
 
