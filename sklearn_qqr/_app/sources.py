@@ -76,7 +76,7 @@ def _marked(one: str, other: str) -> list[list[tuple[str, bool]]]:
     """Return both texts in pieces, with whether each piece differs."""
     words = [re.findall(r"\w+|\W", text[:MAX_KEPT_CHARACTERS]) for text in (one, other)]
     left, right = ([word.casefold() for word in own] for own in words)
-    steps = SequenceMatcher(str.isspace, left, right).get_opcodes()
+    steps: list[Any] = SequenceMatcher(str.isspace, left, right).get_opcodes()
     return [
         [("".join(own[step[at] : step[at + 1]]), step[0] != "equal") for step in steps]
         + [(text[MAX_KEPT_CHARACTERS:], False)]

@@ -39,10 +39,9 @@ def read_records(
         rows = record_rows(text, name) if found is None else [found[0]] * bool(found[0]) + found[1]
     rows = [["" if cell is None else str(cell) for cell in row] for row in rows]
     counts = [sum(map(bool, map(str.strip, row))) for row in rows[:50]]
-    # A title has one cell, where the header below it has several.
+    # A title fills just its first cell, where the header below it fills several.
     is_title = (
-        n < 2 and max(counts) > min(len(row), 2) or not n
-        for n, row in zip(counts, rows, strict=False)
+        not n or (n == 1 < max(counts) and row[0]) for n, row in zip(counts, rows, strict=False)
     )
     rows = rows[len([*takewhile(bool, is_title)]) :]
     width = max(map(len, rows), default=0)

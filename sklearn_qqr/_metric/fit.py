@@ -31,6 +31,7 @@ from .stages import (
     choose_kernel_part,
     narrowed,
     with_direction,
+    with_fading,
     with_kernel_part,
 )
 from .teaching import LAST_FIT_FACTOR, Sample, Teaching
@@ -138,7 +139,7 @@ def learn_metric(
     if trusted:
         last = last if sample.is_complete else _enlarged(teaching, last, X)
         last = with_direction(teaching, last, whitening.subspace, n_steps, reached)
-        last = with_kernel_part(teaching, last, rung, weight)
+        last = with_fading(with_kernel_part(teaching, last, rung, weight), folds)
         has_room = concordance(folds.values, jury.pairs) < 1 - 1 / PLENTY_OF_LABELS
         if has_room and not (strength or n_steps or weight):
             _warn_of_nothing(

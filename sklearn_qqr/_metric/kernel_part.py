@@ -40,6 +40,7 @@ class KernelPart:
     The features are a kernel against the `landmarks` or, with no `decay`, the point itself. A
     landmark's echo is what its own labels added to its value. It is taken off under a bump that is
     gone halfway to the next landmark, so a training row lands about where it would if it were new.
+    Further than `familiar` from every landmark, the part falls with the power `fading` of that.
     """
 
     coefficients: Array
@@ -49,6 +50,8 @@ class KernelPart:
     landmarks: Array
     echoes: Array
     radii: Array
+    familiar: float = np.inf
+    fading: float = 0.0
 
     def __call__(self, points: Array) -> Array:
         return self.at(points, self.distances(points))
@@ -61,6 +64,7 @@ class KernelPart:
             return points @ self.coefficients + self.intercept
         features = points if self.decay is None else kernel_of(distances, self.decay)
         nearest = distances.argmin(axis=1)
-        reach = distances[np.arange(len(points)), nearest] / self.radii[nearest]
-        bumps = np.square(1 - np.square(np.minimum(reach, 1)))[:, None]
-        return features @ self.coefficients + self.intercept - bumps * self.echoes[nearest]
+        gaps = distances[np.arange(len(points)), nearest][:, None]
+        bumps = np.square(1 - np.square(np.minimum(gaps / self.radii[nearest, None], 1)))
+        values = features @ self.coefficients + self.intercept - bumps * self.echoes[nearest]
+        return values * np.maximum(gaps / self.familiar, 1) ** -self.fading

@@ -172,6 +172,27 @@ def _with_part(teaching: Teaching, pupil: Pupil, found: Solution, weight: float)
     return replace(pupil, converged=found.converged)
 
 
+def with_fading(pupil: Pupil, folds: Folds) -> Pupil:
+    """Let the part fade for a row that lies further off than held-out rows of known classes did.
+
+    It halves, about, for each step as large as that from their median to their upper tenth.
+    """
+    part, gaps = pupil.metric.kernel_part, []
+    if (
+        part is None
+        or not pupil.metric.has_unit_direction
+        or folds.jury.folds[0].store.classes is None
+    ):
+        return pupil
+    for fold, own in zip(folds.jury.folds, folds.pupils, strict=True):
+        assert own.metric.kernel_part is not None
+        points = own.metric.geometry.whiten(own.rows.points[fold.held_out])
+        gaps.append(own.metric.kernel_part.distances(points).min(axis=1))
+    median, familiar = np.quantile(np.concatenate(gaps), [0.5, 0.9]).tolist()
+    fading = float(np.log(2) / np.log(familiar / median + 1e-2))
+    return pupil.having(kernel_part=replace(part, familiar=familiar, fading=fading))
+
+
 def with_kernel_part(teaching: Teaching, pupil: Pupil, rung: int, weight: float) -> Pupil:
     if not weight:
         return pupil

@@ -67,7 +67,7 @@ WRITERS = {
     "t.csv": lambda path: FRAME.to_csv(path, index=False),
     "t.tsv": lambda path: FRAME.to_csv(path, index=False, sep="\t", encoding="utf-16"),
     "t.txt": lambda path: path.write_text(
-        "Stock\n\n" + FRAME.to_csv(index=False, sep=";"), "cp1252"
+        "Stock;\n\n" + FRAME.to_csv(index=False, sep=";"), "cp1252"
     ),
     "t.csv.gz": lambda path: FRAME.to_csv(path, index=False),
     "t.xlsx": lambda path: FRAME.to_excel(path, index=False),

@@ -2,6 +2,7 @@
 
 import gc
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -60,6 +61,10 @@ def test_unseen_digits_stay_distinct(digits):
     unseen = X_new[y_new >= 5], y_new[y_new >= 5]
     qqr = QQREmbedding().fit(X[y < 5], y[y < 5])
     assert retrieval_score(qqr, *unseen) > retrieval_score(RAW, *unseen) - 0.1
+    unfaded = replace(qqr._model, kernel_part=replace(qqr._model.kernel_part, fading=0.0))
+    assert retrieval_score(qqr, *unseen) > retrieval_score(
+        FunctionTransformer(unfaded.vectors), *unseen
+    )
 
 
 def test_unrelated_new_records_are_not_called_similar():

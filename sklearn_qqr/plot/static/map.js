@@ -16,9 +16,9 @@ function makeMap(holder) {
   let layout = { key: "", shown: [] }, isDue = false, drag = null, nLoading = 0;
 
   const size = () => [holder.clientWidth, holder.clientHeight];
-  const scale = () => zoom * Math.min(...size().map((side, k) => Math.max(side - 110, 50) / box.span[k]));
+  const scale = () => zoom * Math.min(...size().map((side, k) => Math.max(0.9 * side - 70, 50) / box.span[k]));
   const side = () => Math.round(Math.min(128, Math.sqrt(zoom) * Math.max(
-    26, Math.min(64, 0.4 * Math.sqrt(size()[0] * size()[1] / data.points.length)))));
+    22, Math.min(64, 0.4 * Math.sqrt(size()[0] * size()[1] / data.points.length)))));
   function projection() {
     const factor = scale(), [width, height] = size();
     return ([x, y]) => [width / 2 + factor * (x - centre[0]), height / 2 - factor * (y - centre[1])];
@@ -29,7 +29,9 @@ function makeMap(holder) {
   function laidOut() {
     const factor = scale(), pitch = side() + 2, key = `${factor} ${pitch} ${search.value}`;
     if (key === layout.key) return layout.shown;
-    const taken = new Set(), shown = [], reach = data.points.length > 400 ? 1 : 3, steps = [];
+    // On a crowded map, long moves would only blur the outlines of the groups.
+    const isRoomy = box.span[0] * box.span[1] * (factor / pitch) ** 2 > data.points.length;
+    const taken = new Set(), shown = [], reach = isRoomy ? 3 : 1, steps = [];
     for (let i = -reach; i <= reach; i++) for (let j = -reach; j <= reach; j++) steps.push([i, j]);
     steps.sort((a, b) => Math.hypot(...a) - Math.hypot(...b));
     let waiting = [...new Set([...(found || []), ...data.points.keys()])];
