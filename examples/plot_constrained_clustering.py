@@ -2,9 +2,9 @@
 Clustering with a budget of questions
 =====================================
 
-Each question asks whether two digits are the same. See that a few dozen answers do not help
-k-means, and that 180 do. Those that ``suggest_pairs`` chooses end a little above random ones,
-though the bands, which show the range over three runs, overlap.
+Each question asks whether two digits are the same. See that a few dozen answers can leave
+k-means below the raw pixels, and that 180 lift it, most of all those that ``suggest_pairs``
+chooses. The bands show the range over three runs.
 """
 
 import matplotlib.pyplot as plt

@@ -21,9 +21,11 @@ def _root(matrix: Array, ridge: float) -> Array:
     return cholesky(shifted.T, lower=True, overwrite_a=True, check_finite=False)
 
 
-def _divided(rows: Array, root: Array) -> Array:
+def _divided(rows: Array, root: Array, in_place: bool = False) -> Array:
     """Return `rows @ inv(root).T`."""
-    return np.asarray(get_blas_funcs("trsm", (root,))(1, root, rows.T, lower=True).T)
+    return np.asarray(
+        get_blas_funcs("trsm", (root,))(1, root, rows.T, lower=True, overwrite_b=in_place).T
+    )
 
 
 def _undone(root: Array, coefficients: Array) -> Array:
@@ -66,18 +68,22 @@ class Basis:
         self.landmarks = self.weighted[chosen]
         self.distances = distances_between(self.weighted, self.landmarks)
         self.distances[chosen, np.arange(len(chosen))] = 1e-3  # the floor, without the rounding
-        self.kernel = kernel_of(self.distances) if is_radial else points
         n = len(copies)
         self.members: Any = sparse.csc_array((np.ones(n, np.float32), copies, np.arange(n + 1)))
 
     @cached_property
+    def kernel(self) -> Array:
+        return kernel_of(self.distances) if self.is_radial else self.points
+
+    @cached_property
     def features(self) -> Features:
-        values, root = self.kernel, None
+        """They are made in place, since a large fit has room for only a few arrays of this size."""
+        values, root = kernel_of(self.distances) if self.is_radial else self.points.copy(), None
         if self.is_radial:
             root = _root(values[self.chosen], 0)
-            values = root if len(root) == len(values) else _divided(values, root)
+            values = root.copy() if len(root) == len(values) else _divided(values, root, True)
         mean = values.mean(axis=0)
-        values = values - mean
+        values -= mean
         return Features(values, mean, values.T @ values, root)
 
     @cached_property

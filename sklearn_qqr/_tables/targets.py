@@ -61,12 +61,12 @@ def doubt_whole_numbers(y: Any) -> None:
         distinct, counts = np.unique(column[~np.isnan(column)], return_counts=True)
         if counts.sum() <= 20 or len(distinct) < 10:
             continue
-        is_scattered = 2 * len(distinct) > counts.sum() and np.ptp(distinct) >= len(distinct)
+        is_scattered = np.mean(counts == 1) > 0.25 and np.ptp(distinct) >= len(distinct)
         # Neighbouring values of a quantity are about as common, and its extremes are rare. Classes
         # that were numbered by size look so too, but they have no gaps.
-        logs = np.sqrt(counts)
+        roots = np.sqrt(counts)
         is_smooth = (
-            np.mean(np.diff(logs) ** 2) < 2 * logs.var() * (1 - 2 / len(logs) ** 0.5)
+            np.mean(np.diff(roots) ** 2) < 2 * roots.var() * (1 - 2 / len(roots) ** 0.5)
             and min(counts[[0, -1]]) <= 3
         )
         is_sorted = np.ptp(distinct) < len(distinct) and len({*np.sign(np.diff(counts))} - {0}) < 2

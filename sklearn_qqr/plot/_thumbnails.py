@@ -65,6 +65,7 @@ def draw_thumbnails(
             va="bottom",
             zorder=4,
             size=8,
+            backgroundcolor="white",
             color="0.4",
         ).set_in_layout(False)
     return drawn

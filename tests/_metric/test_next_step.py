@@ -163,6 +163,7 @@ def test_the_threads_change_no_result(kind):
         assert_allclose(QQREmbedding().fit(X, y).pairwise(X), alone, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*nothing ranked held-out pairs better")
 def test_a_map_doubts_the_labels_that_its_metric_does():
     X, y = make_blobs(300, 5, centers=4, random_state=0)
     pairs = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(300, 1)))[:1200]
