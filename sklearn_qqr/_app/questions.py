@@ -19,7 +19,7 @@ BATCH_SIZE = 30
 
 
 class Questions:
-    """The fit's suggestions come first. Before those, near and far pairs take turns."""
+    """The fit's suggestions come first. Before and between those, near and far pairs take turns."""
 
     def __init__(self, source: Source, X: Any) -> None:
         self.X, self.units, self.source = X, unit_features(X), source
@@ -45,7 +45,10 @@ class Questions:
             opening = (
                 self._any if is_stuck or isinstance(self.source, Pictures) else self.candidates
             )
-        pairs = (ordered(*pair) for pair in chain(self.suggested, opening, self._likely, self._any))
+        # The fit's questions settle the groups. A map also needs to know how those lie.
+        is_turn = len(answers) % 2 == 0 or not isinstance(self.source, Pictures)
+        queues = self.suggested if is_turn else (), opening, self._likely, self._any
+        pairs = (ordered(*pair) for pair in chain(*queues))
         return (pair for pair in pairs if pair not in answers)
 
     def can_learn(self, answers: Answers) -> bool:

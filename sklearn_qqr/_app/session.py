@@ -3,7 +3,6 @@
 import threading
 import traceback
 from collections import Counter
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from .learning import N_FOLDS, draw_map, held_out_chances, of_each
 from .questions import BATCH_SIZE, Questions
 from .sources import Pictures, Source
 
-N_DOUBTS, N_PREFETCHED = 20, 3
+N_DOUBTS = 20
 
 
 class Session:
@@ -115,6 +114,9 @@ class Session:
         }
 
     def next(self) -> dict[str, Any]:
-        pairs = [*islice(self.questions.upcoming(self._answers()), N_PREFETCHED)]
-        question = self.question(pairs[0]) if pairs else None
-        return {"question": question, "upcoming": pairs[1:], **self.status()}
+        answers, upcoming = self._answers(), self.questions.upcoming
+        pair = next(upcoming(answers), None)
+        question = pair and self.question(pair)
+        # The page fetches ahead the pictures that either answer would bring.
+        ahead = [next(upcoming(answers | {pair: said}), pair) for said in (YES, NO) if pair]
+        return {"question": question, "upcoming": ahead, **self.status()}
