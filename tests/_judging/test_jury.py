@@ -12,7 +12,6 @@ from sklearn_qqr import PairLabels, QQREmbedding
 from sklearn_qqr._judging.evidence import BETWEEN_SHARE, Evidence
 from sklearn_qqr._judging.jury import JUDGED_FLOOR, Fold, Jury
 from sklearn_qqr._labels.sampling import Pairs
-from sklearn_qqr._metric import fit, stages
 from sklearn_qqr._tables.pair_labels import store_of
 
 
@@ -51,7 +50,7 @@ def test_a_rare_class_weighs_as_much_as_the_rest():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_no_fold_trains_on_a_pair_that_it_is_tested_on(seed, monkeypatch):
+def test_no_fold_trains_on_a_pair_that_it_is_tested_on(seed):
     rng, copies = np.random.default_rng(seed), np.arange(60) // 2
     ends = rng.permutation(np.transpose(np.triu_indices(60, 1)))[:300]
     store = store_of(PairLabels.from_edges(ends, rng.random(300) < 0.5))
@@ -65,10 +64,8 @@ def test_no_fold_trains_on_a_pair_that_it_is_tested_on(seed, monkeypatch):
     found = []
     for _ in range(4):
         labels = PairLabels.from_edges(np.arange(600).reshape(-1, 2), rng.random(300) < 0.5)
-        with monkeypatch.context() as patch, warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The labels taught")
-            patch.setattr(stages, "WEIGHTS", (1.0,))
-            patch.setattr(fit, "beyond_luck", lambda *_: True)
             held_out = QQREmbedding().fit(rng.normal(size=(600, 40)), labels)._model.evidence()
         found.append(roc_auc_score(held_out.pairs.codes > 0, held_out.values))
     assert np.mean(found) < 0.54
