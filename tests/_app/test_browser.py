@@ -25,7 +25,7 @@ def page(browser):
     """Every test also fails on a script's error, and on a request that leaves the machine."""
     context, faults = browser.new_context(), []
     page = context.new_page()
-    page.on("pageerror", faults.append)
+    page.on("pageerror", lambda error: faults.append(error))
     local = ("http://127.0.0.1:", "file:", "data:")
     page.on("request", lambda one: one.url.startswith(local) or faults.append(one.url))
     yield page
