@@ -19,11 +19,9 @@ from pathlib import Path
 from sklearn_qqr._app.answers import NO, UNSURE, YES, AnswersFile
 from sklearn_qqr._app.console import say, write_csv
 from sklearn_qqr._app.features import open_source
-from sklearn_qqr._app.matching import match_probabilities
-from sklearn_qqr._app.questions import Questions
+from sklearn_qqr._app.matching import Matcher, hush_matcher
 
 ANSWERS = {"y": YES, "n": NO, "u": UNSURE, "f": None}
-ANSWERS_PER_FIT = 20
 
 
 def ask(source, pair):
@@ -40,18 +38,17 @@ def ask(source, pair):
 
 def label_and_match(options):
     source, X = open_source([path for path in (options.first, options.second) if path])
-    file, questions, next_fit = AnswersFile(options.answers, source), Questions(source, X), 0
+    file, matcher = AnswersFile(options.answers, source), Matcher(source, X)
     file.require_writable()
+    hush_matcher()
     while True:
-        answers = file.read()
-        if len(answers) >= next_fit and questions.can_learn(answers):
-            questions.refill(answers)
-            next_fit = len(answers) + ANSWERS_PER_FIT
-        pair = next(questions.upcoming(answers), None)
+        fit = matcher.fit(file.read())
+        pair = next(map(tuple, fit.suggest_pairs(1).tolist()), None)
         if pair is None or (label := ask(source, pair)) is None:
             break
         file.put(pair, label)
-    pairs, chances = match_probabilities(source, X, answers)
+    order = (-fit.probabilities_).argsort(kind="stable")
+    pairs, chances = fit.pairs_[order], fit.probabilities_[order]
     rows = [
         [*map(source.cell, pair), *map(source.remark, pair), f"{chance:.3f}"]
         for pair, chance in zip(pairs[: options.top], chances, strict=False)

@@ -5,6 +5,7 @@ from . import metrics as metrics
 from . import model_selection as model_selection
 from ._estimators.embedding import QQREmbedding
 from ._estimators.kernel import QQRKernel
+from ._estimators.matcher import RecordMatcher
 from ._exact.feasibility import InfeasibleError
 from ._io.read import read_labels
 from ._quantify import quantify
@@ -26,6 +27,7 @@ __all__ = [
     "QQREmbedding",
     "QQRKernel",
     "QQRResult",
+    "RecordMatcher",
     "quantify",
     "read_labels",
 ]

@@ -172,4 +172,4 @@ class AnswersFile:
 
 def _guarded(row: list[str]) -> list[str]:
     """A spreadsheet that saved the file may have dropped the apostrophes. -1 is a label."""
-    return [as_text(cell) if cell[:1] in "=+-@" and not is_number(cell) else cell for cell in row]
+    return [as_text(cell, keeps_numbers=True) for cell in row]

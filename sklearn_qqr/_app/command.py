@@ -11,7 +11,7 @@ from .answers import AnswersFile
 from .console import say
 from .features import open_source
 from .mapping import write_map
-from .matching import write_matches
+from .matching import hush_matcher, write_matches
 from .server import serve
 from .session import Session
 
@@ -41,6 +41,13 @@ def _parser() -> argparse.ArgumentParser:
             help="your own rows, in the order of the sorted paths or of the records",
         )
         rows.add_argument("--model", metavar="NAME", help="a pretrained image or text model")
+        own.add_argument(
+            "--ignore",
+            action="append",
+            default=[],
+            metavar="COLUMN",
+            help="show this column, but do not compare it; may be repeated",
+        )
         own.add_argument("--encoding", help="a table's code page, if it is not Unicode or Western")
         own.add_argument("--sheet", help="the sheet of a workbook that has several")
         return own
@@ -53,6 +60,9 @@ def _parser() -> argparse.ArgumentParser:
     match = command("match", "write the matches and their groups")
     match.add_argument("-o", "--output", type=Path, default="matches.csv", help="a CSV file")
     match.add_argument(
+        "--records", type=Path, metavar="FILE", help="also write each row with its group, as CSV"
+    )
+    match.add_argument(
         "--threshold", type=_probability, metavar="P", help="the least probability of a match"
     )
     match.add_argument(
@@ -61,14 +71,13 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _check_output(options: argparse.Namespace, inputs: list[Path]) -> None:
-    path, suffixes = options.output, (".html", ".htm") * (options.command == "map") + (".csv",)
+def _check_output(flag: str, path: Path, suffixes: Sequence[str], others: list[Path]) -> None:
     if path.suffix.lower() not in suffixes:
-        raise ValueError(f"-o must end in {' or '.join(suffixes)}; got {path}.")
+        raise ValueError(f"{flag} must end in {' or '.join(suffixes)}; got {path}.")
     if not path.resolve().parent.is_dir():
         raise ValueError(f"There is no folder {path.parent} to write {path.name} in.")
-    if path.resolve() in [one.resolve() for one in inputs]:
-        raise ValueError(f"-o {path} would overwrite one of the inputs. Give another name.")
+    if path.resolve() in [one.resolve() for one in others]:
+        raise ValueError(f"{flag} {path} would overwrite another of the files. Give another name.")
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -77,12 +86,16 @@ def _run(options: argparse.Namespace) -> None:
     if options.command == "label":
         import_extra("flask", "app"), import_extra("waitress", "app")
     else:
-        _check_output(options, [*paths, answers])
+        suffixes = (".html", ".htm") * (options.command == "map") + (".csv",)
+        _check_output("-o", options.output, suffixes, [*paths, answers])
+        if getattr(options, "records", None):
+            _check_output("--records", options.records, suffixes, [*paths, answers, options.output])
         if options.answers and not answers.exists():
             raise ValueError(f"There is no {answers}. Give answers with `qqr label`.")
     reading = {"encoding": options.encoding, "sheet": options.sheet}
-    source, X = open_source(paths, options.features, options.model, **reading)
+    source, X = open_source(paths, options.features, options.model, options.ignore, **reading)
     file = AnswersFile(answers, source)
+    hush_matcher()
     if options.command == "label":
         file.require_writable()
         # The page shows how well the fits do, and they run too often to warn each time.
@@ -91,7 +104,8 @@ def _run(options: argparse.Namespace) -> None:
     elif options.command == "map":
         write_map(source, X, file.read(), options.output)
     else:
-        write_matches(source, X, file.read(), options.output, options.threshold, options.one_to_one)
+        rules = {"threshold": options.threshold, "one_to_one": options.one_to_one}
+        write_matches(source, X, file.read(), options.output, options.records, **rules)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -11,6 +11,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from .._labels.cells import is_number
+
 
 def say(text: str) -> None:
     """Names come from files, and must not reach the terminal as control codes."""
@@ -28,8 +30,10 @@ def progress(steps: Sequence[Any], title: str) -> Iterable[Any]:
     return tqdm(steps, title, delay=1, leave=False)
 
 
-def as_text(cell: str) -> str:
+def as_text(cell: str, keeps_numbers: bool = False) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
+    if keeps_numbers and is_number(cell):
+        return cell
     return f"'{cell}" if re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
 
 

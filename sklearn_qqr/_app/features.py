@@ -4,7 +4,7 @@ import hashlib
 import io
 import os
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -107,7 +107,9 @@ def _picture_rows(folder: Path, names: list[str], model: str | None) -> dict[str
     return rows  # type: ignore[return-value]
 
 
-def _record_rows(texts: list[str], model: str | None) -> Any:
+def record_rows(source: Records, model: str | None = None) -> Any:
+    """Return a row for each record as one text: its TF-IDF, or a model's vector."""
+    texts = source.contents()
     cache = _Cache(model or "", *texts)
     if not (stored := cache.read()):
         if not any(map(str.strip, texts)):
@@ -154,21 +156,28 @@ def _open_folder(folder: Path, features: Path | None, model: str | None) -> tupl
 
 
 def open_source(
-    paths: list[Path], features: Path | None = None, model: str | None = None, **reading: Any
+    paths: list[Path],
+    features: Path | None = None,
+    model: str | None = None,
+    ignored: Sequence[str] = (),
+    **reading: Any,
 ) -> tuple[Source, Any]:
-    """Return the objects, and a dense or sparse row for each."""
+    """Return the objects, and a row for each. Records have None, unless rows are asked for."""
     source: Source
+    X: Any
     for path in paths:
         if not path.exists():
             raise ValueError(f"There is no {path}. Give a folder of pictures, or a table.")
         if path.is_dir() and len(paths) > 1:
             raise ValueError(f"{path} is a folder. Give one folder of pictures, or two tables.")
     if paths[0].is_dir():
+        if ignored:
+            raise ValueError("--ignore names columns, and pictures have none. Leave it out.")
         source, X = _open_folder(paths[0], features, model)
     else:
-        source = Records([Table.of(path, **reading) for path in paths])
+        source = Records([Table.of(path, **reading) for path in paths], ignored)
         if features is None:
-            X = _record_rows([text for table in source.tables for text in table.contents()], model)
+            X = None if model is None else record_rows(source, model)
         else:
             X = _own_rows(features, {len(source)}, "records")
     if len(source) < 3:

@@ -9,12 +9,10 @@ from sklearn.model_selection import StratifiedKFold
 from .. import PairLabels, QQREmbedding
 from .._typing import Array
 from .answers import NO, YES, Answers
-from .console import progress
 
 N_FOLDS = 3
-# Unanswered objects fill a fit up to this many. Each takes 16 kB, if it is a record.
+# Unanswered objects fill a fit up to this many.
 MAX_FITTED = 3000
-PAIRS_PER_BATCH = 5000
 
 
 def of_each(answers: Answers) -> int:
@@ -24,6 +22,8 @@ def of_each(answers: Answers) -> int:
 
 
 def labels_of(answers: Answers, n_objects: int) -> PairLabels:
+    if not answers:
+        return PairLabels.from_pairs(n_objects)
     return PairLabels.from_edges([*answers], [*answers.values()], n_objects=n_objects)
 
 
@@ -35,15 +35,6 @@ def fit_some(X: Any, answers: Answers, others: Array) -> tuple[QQREmbedding, Arr
     return QQREmbedding().fit(X[rows], labels_of(answers, X.shape[0])[rows]), rows
 
 
-def chances(qqr: QQREmbedding, X: Any, pairs: Array) -> Array:
-    """Return each pair's chance of a yes, in batches that hold few objects' vectors at once."""
-    found = []
-    for start in progress(range(0, len(pairs), PAIRS_PER_BATCH), "Probabilities"):
-        rows, ends = np.unique(pairs[start : start + PAIRS_PER_BATCH], return_inverse=True)
-        found.append(qqr.predict_pairs_proba(X[rows], pairs=ends.reshape(-1, 2))[:, -1])
-    return np.concatenate([[], *found])
-
-
 def held_out_chances(X: Any, answers: Answers) -> tuple[Array, Array, Array]:
     """Return the pairs with a yes or a no, which it is, and its chance by a fit without it."""
     clear = [pair for pair, label in answers.items() if label in (YES, NO)]
@@ -51,7 +42,8 @@ def held_out_chances(X: Any, answers: Answers) -> tuple[Array, Array, Array]:
     found, others = np.empty(len(pairs)), np.random.default_rng(0).permutation(X.shape[0])
     for train, test in StratifiedKFold(N_FOLDS, shuffle=True, random_state=0).split(pairs, is_yes):
         qqr = fit_some(X, {clear[at]: answers[clear[at]] for at in train}, others)[0]
-        found[test] = chances(qqr, X, pairs[test])
+        rows, ends = np.unique(pairs[test], return_inverse=True)
+        found[test] = qqr.predict_pairs_proba(X[rows], pairs=ends.reshape(-1, 2))[:, -1]
     return pairs, is_yes, found
 
 

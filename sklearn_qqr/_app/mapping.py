@@ -6,15 +6,18 @@ from typing import Any
 from ..plot._page import map_page, packed_pictures, side_for
 from .answers import Answers
 from .console import progress, replace_file, say, write_csv
+from .features import record_rows
 from .learning import draw_map
 from .pictures import open_picture
-from .sources import Pictures, Source
+from .sources import Pictures, Records, Source
 
 MAX_NAME_CHARACTERS = 300
 
 
 def write_map(source: Source, X: Any, answers: Answers, path: Path) -> None:
     say(f"Laying out {len(source):,} objects.")
+    if X is None and isinstance(source, Records):
+        X = record_rows(source)
     (points, caption), everyone = draw_map(X, answers), range(len(source))
     if path.suffix.lower() == ".csv":
         rows = ([source.cell(at), *map(float, points[at])] for at in everyone)

@@ -1,153 +1,126 @@
-"""From the answers to a list of matches and their groups."""
+"""Fitting `RecordMatcher` to a source's answers, and the files that list what it found."""
 
-from collections import defaultdict
-from dataclasses import dataclass
+import copy
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
-from scipy.optimize import minimize
-from scipy.special import expit, logit
 
+from .. import RecordMatcher
 from .._typing import Array
-from .answers import NO, YES, Answers, Pair
-from .candidates import N_NEAREST, cosines, find_candidates, unit_features
-from .console import say, write_csv
-from .learning import N_FOLDS, chances, fit_some, held_out_chances, of_each
+from .answers import NO, YES, Answers
+from .console import as_text, say, write_csv
+from .learning import labels_of
 from .sources import Records, Source
 
-# A lead of this much cosine over a rival counts as one unit of log odds would.
-LEAD_UNIT = 0.1
+# Fewer answers leave the expected precision unchecked.
+ENOUGH_ANSWERS = 50
+N_NAMED_COLUMNS = 5
 
 
-def _leads(pairs: Array, values: Array) -> Array:
-    """Return how far each pair is ahead of the best other pair of either of its objects."""
-    ends, both = pairs.ravel(), values.repeat(2)
-    order = np.lexsort((-both, ends))
-    best = np.searchsorted(ends[order], ends)
-    rival = np.where(order[best] == np.arange(len(ends)), best + 1, best).clip(max=len(ends) - 1)
-    has_rival = (ends[order[rival]] == ends) & (order[rival] != np.arange(len(ends)))
-    return values - np.where(has_rival, both[order[rival]], 0).reshape(-1, 2).max(axis=1)
+def hush_matcher() -> None:
+    """The command says these things in its own words, with the records' names."""
+    warnings.filterwarnings("ignore", "There are no answers yet|Some answers contradict")
 
 
-def _recalibrated(terms: Array, held_out: Array, is_yes: Array) -> Array:
-    """Fit a logistic model to held-out answers, near one that trusts the first term alone."""
-    start = np.eye(terms.shape[1])[0]
+class Matcher:
+    """Fits one source again and again. Pictures have no columns, and are matched by `X` alone."""
 
-    def loss(weights: Array) -> float:
-        odds = held_out @ weights
-        return float(np.sum(np.logaddexp(0, odds) - is_yes * odds) + np.sum((weights - start) ** 2))
+    def __init__(self, source: Source, X: Any, **options: Any) -> None:
+        self.cells = source.cells() if isinstance(source, Records) else np.empty((len(source), 0))
+        sides = None if source.n_first is None else np.arange(len(source)) >= source.n_first
+        self.given = {"sides": sides, "features": X}
+        self._estimator = RecordMatcher(warm_start=True, n_jobs=-1, **options)
 
-    return np.asarray(expit(terms @ minimize(loss, start).x))
+    def fit(self, answers: Answers) -> RecordMatcher:
+        """Return a fit that later ones leave alone."""
+        labels = labels_of(answers, len(self.cells))
+        return copy.copy(self._estimator.fit(self.cells, labels, **self.given))
 
 
-def match_probabilities(source: Source, X: Any, answers: Answers) -> tuple[Array, Array]:
-    """Return the candidates and the answered pairs, the likeliest first, and their chances."""
-    if not of_each(answers):
-        raise ValueError("Matches need at least one yes and one no. Give some with `qqr label`.")
-    units = unit_features(X)
-    pairs = np.unique(np.vstack([find_candidates(units, source.n_first), [*answers]]), axis=0)
-    qqr = fit_some(X, answers, np.random.default_rng(0).permutation(X.shape[0]))[0]
-    found, places = (
-        chances(qqr, X, pairs),
-        {pair: at for at, pair in enumerate(map(tuple, pairs.tolist()))},
+def listed_matches(fit: RecordMatcher, answers: Answers) -> tuple[Array, Array, Array]:
+    """Return the pairs within groups and the yeses, the likeliest first, with chances and groups.
+
+    Groups count from 1. A yes that other answers contradict has 0.
+    """
+    yeses = np.reshape([pair for pair, label in answers.items() if label == YES], (-1, 2))
+    places = [len(fit.labels_), 1]
+    is_yes = np.isin(fit.pairs_ @ places, yeses @ places)
+    is_inside = np.equal(*fit.labels_[fit.pairs_.T])
+    kept = np.flatnonzero(is_inside | is_yes)
+    kept = kept[np.lexsort((-fit.probabilities_[kept], ~is_yes[kept]))]
+    pairs, chances, is_inside = fit.pairs_[kept], fit.probabilities_[kept], is_inside[kept]
+    labels = fit.labels_[pairs[is_inside, 0]]
+    _, firsts, kinds = np.unique(labels, return_index=True, return_inverse=True)
+    groups = np.zeros(len(pairs), int)
+    groups[is_inside] = 1 + np.argsort(np.argsort(firsts))[kinds]
+    # A pair below the threshold is listed only if it is the best that one of its records has.
+    is_best = np.isin(np.arange(len(pairs)), np.unique(pairs, return_index=True)[1] // 2)
+    is_listed = is_best | (chances >= (fit.threshold or 0))
+    return pairs[is_listed], chances[is_listed], groups[is_listed]
+
+
+def match_rows(source: Source, fit: RecordMatcher, answers: Answers) -> Iterator[list[Any]]:
+    remarks = [*map(source.remark, range(len(source)))] if isinstance(source, Records) else []
+    cells, texts = [*map(source.cell, range(len(source)))], ["first_record", "second_record"]
+    yield ["first", "second", "probability", "group", "answer", *(texts if remarks else ())]
+    found = (part.tolist() for part in listed_matches(fit, answers))
+    for (first, second), chance, group in zip(*found, strict=True):
+        said = "yes" if answers.get((first, second)) == YES else ""
+        texts = [remarks[first], remarks[second]] if remarks else []
+        yield [cells[first], cells[second], f"{chance:.4f}", group or "", said, *texts]
+
+
+def record_rows(source: Source, fit: RecordMatcher, answers: Answers) -> Iterator[list[Any]]:
+    """The source's own rows. Groups have their numbers in the matches, and lone rows the next."""
+    pairs, _, groups = listed_matches(fit, answers)
+    numbers = np.zeros(fit.labels_.max() + 1, int)
+    numbers[fit.labels_[pairs[groups > 0, 0]]] = groups[groups > 0]
+    numbers[numbers == 0] = numbers.max() + 1 + np.arange(np.sum(numbers == 0))
+    header, rows = source.own_table()
+    title = "group"
+    while title in map(str.casefold, header):
+        title = f"qqr_{title}"
+    yield [*map(as_text, header), title]
+    for row, number in zip(rows, numbers[fit.labels_].tolist(), strict=True):
+        yield [*(as_text(cell, keeps_numbers=True) for cell in row), number]
+
+
+def telling_columns(source: Source, fit: RecordMatcher) -> list[tuple[str, float]]:
+    """Return the columns that counted, and their shares, the largest first."""
+    titles = source.compared_titles if isinstance(source, Records) else []
+    shares = zip(titles, fit.feature_importances_.tolist(), strict=True)
+    return sorted((one for one in shares if one[1] >= 0.005), key=lambda one: -one[1])
+
+
+def expectation(fit: RecordMatcher, answers: Answers) -> str:
+    n_clear = sum(label in (YES, NO) for label in answers.values())
+    text = (
+        f"Expected precision {fit.expected_precision_:.2f}, and recall {fit.expected_recall_:.2f}."
     )
-    if of_each(answers) >= N_FOLDS:
-        # The metric sees a pair alone. Whether either record has a better partner also tells.
-        leads = _leads(pairs, cosines(units, pairs)) / LEAD_UNIT
-
-        def terms(chance: Array, lead: Array) -> Array:
-            odds = logit(chance.clip(1e-6, 1 - 1e-6))
-            return np.column_stack([odds, np.tanh(lead), np.minimum(lead, 0), np.ones(len(lead))])
-
-        tested, is_yes, held_out = held_out_chances(X, answers)
-        own = leads[[places[pair] for pair in map(tuple, tested.tolist())]]
-        found = _recalibrated(terms(found, leads), terms(held_out, own), is_yes)
-    found = found.clip(1e-9, 1 - 1e-9)
-    for pair, label in answers.items():
-        if label in (YES, NO):
-            found[places[pair]] = label == YES
-    order = np.argsort(-found, kind="stable")
-    return pairs[order], found[order]
-
-
-def best_cut(chance: Array) -> float:
-    """Return the cut with the best expected F1, which is half of it. The chances are sorted."""
-    expected = np.cumsum(chance) / (np.arange(1, len(chance) + 1) + chance.sum())
-    return float(expected.max())
-
-
-@dataclass(frozen=True)
-class Matches:
-    """`kept` are places among the pairs. A yes that contradicts a no has no group."""
-
-    kept: list[int]
-    groups: list[int | None]
-    n_against_a_no: int
-    n_taken: int
-
-
-def group_matches(
-    pairs: Array, chance: Array, cut: float, noes: list[Pair], one_to_one: bool
-) -> Matches:
-    """Join the likeliest pairs first, but never two groups that have a no between them."""
-    joined, refusers = DisjointSet(np.unique(pairs).tolist()), defaultdict(set)
-    for number, pair in enumerate(noes):
-        for end in pair:
-            refusers[end].add(number)
-    taken: set[int] = set()
-    kept, n_against_a_no, n_taken = [], 0, 0
-    for at in np.flatnonzero((chance >= cut) & (chance > 0)).tolist():
-        pair, is_yes = pairs[at].tolist(), chance[at] == 1
-        one, other = (joined[end] for end in pair)
-        is_refused = one != other and not refusers[one].isdisjoint(refusers[other])
-        if not is_yes and one_to_one and taken.intersection(pair):
-            n_taken += 1
-        elif not is_yes and is_refused:
-            n_against_a_no += 1
-        else:
-            kept.append(at)
-            taken.update(pair)
-            if one != other and not is_refused:
-                joined.merge(one, other)
-                refusers[joined[one]] = refusers.pop(one) | refusers.pop(other)
-    numbers: dict[int, int] = {}
-    groups = [
-        numbers.setdefault(joined[one], len(numbers) + 1) if joined.connected(one, other) else None
-        for one, other in pairs[kept].tolist()
-    ]
-    return Matches(kept, groups, n_against_a_no, n_taken)
+    if n_clear >= ENOUGH_ANSWERS:
+        return text
+    return f"{text} With {n_clear or 'no'} answers, this is a guess; it takes {ENOUGH_ANSWERS}."
 
 
 def write_matches(
-    source: Source, X: Any, answers: Answers, path: Path, cut: float | None, one_to_one: bool
+    source: Source, X: Any, answers: Answers, path: Path, records: Path | None, **options: Any
 ) -> None:
-    pairs, chance = match_probabilities(source, X, answers)
-    why, cut = (
-        ("--threshold", cut) if cut is not None else ("the best expected F1", best_cut(chance))
-    )
-    noes = [pair for pair, label in answers.items() if label == NO]
-    found, rows = group_matches(pairs, chance, cut, noes, one_to_one), []
-    for at, group in zip(found.kept, found.groups, strict=True):
-        pair = pairs[at, 0], pairs[at, 1]
-        texts = map(source.remark, pair) if isinstance(source, Records) else ()
-        said = "yes" if chance[at] == 1 else ""
-        rows.append([*map(source.cell, pair), f"{chance[at]:.4f}", group or "", said, *texts])
-        if group is None:
-            say(
-                f"The yes for {source.title(pair[0])} and {source.title(pair[1])} would join two "
-                "objects with a no. It is listed without a group. Correct one of those answers."
-            )
-    header = ["first", "second", "probability", "group", "answer", "first_record", "second_record"]
-    write_csv(path, [header[: len(rows[0])], *rows])
-    n_right, n_groups = chance[found.kept].sum(), len({*found.groups} - {None})
-    say(f"Wrote {len(rows):,} matches in {n_groups:,} groups to {path}.")
-    say(f"Expected precision {n_right / len(rows):.2f}, and recall {n_right / chance.sum():.2f}.")
-    say(f"The cut is at a probability of {cut:.2f}, by {why}.")
-    say(
-        f"Of {len(pairs):,} candidates, {np.sum((chance < cut) | (chance == 0)):,} fell below it, "
-        f"{found.n_against_a_no:,} would have joined a no, and {found.n_taken:,} gave way to "
-        f"--one-to-one. Candidates are each object's {N_NEAREST} nearest, and the answered pairs: "
-        "recall counts no match beyond them."
-    )
+    fit = Matcher(source, X, **options).fit(answers)
+    write_csv(path, match_rows(source, fit, answers))
+    pairs, _, groups = listed_matches(fit, answers)
+    for first, second in pairs[groups == 0].tolist():
+        say(
+            f"The yes for {source.title(first)} and {source.title(second)} would join two "
+            "objects with a no. It is listed without a group. Correct one of those answers."
+        )
+    say(f"Wrote {len(pairs):,} matches in {groups.max(initial=0):,} groups to {path}.")
+    if records is not None:
+        write_csv(records, record_rows(source, fit, answers))
+        say(f"Wrote all {len(source):,} rows, each with its group, to {records}.")
+    say(expectation(fit, answers))
+    if columns := telling_columns(source, fit)[:N_NAMED_COLUMNS]:
+        named = ", ".join(f"{title} ({share:.0%})" for title, share in columns)
+        say(f"The columns that counted most: {named}.")

@@ -82,7 +82,7 @@ def make_app(session: Session, token: str, port: int) -> Any:
 
     app.get(f"/{token}/next")(session.next)
     app.get(f"/{token}/status")(session.status)
-    app.get(f"/{token}/map", endpoint="map")(lambda: session.map)
+    app.get(f"/{token}/map", endpoint="map")(lambda: session.job.map)
 
     @app.get(f"/{token}/pair/<int:first>/<int:second>")
     def pair(first: int, second: int) -> Any:

@@ -5,28 +5,21 @@ import traceback
 from collections import Counter
 from typing import Any
 
-import numpy as np
-from sklearn.metrics import roc_auc_score
-
-from .answers import NO, UNSURE, YES, Answers, AnswersFile, Pair, ordered
-from .candidates import cosines
-from .learning import N_FOLDS, draw_map, held_out_chances, of_each
-from .questions import BATCH_SIZE, Questions
+from .answers import NO, UNSURE, YES, Answers, AnswersFile, Pair
+from .jobs import Job, PictureJob, RecordJob
 from .sources import Pictures, Source
-
-N_DOUBTS = 20
 
 
 class Session:
-    """One thread fits. It replaces `quality`, `doubts` and `map` whole, so readers need no lock."""
-
     def __init__(self, source: Source, X: Any, file: AnswersFile) -> None:
-        self.source, self.X, self.file, self.questions = source, X, file, Questions(source, X)
-        self.quality: dict[str, float] | None = None
-        self.doubts: list[Pair] = []
-        self.map: dict[str, Any] = {"version": 0}
-        self.trouble, self.is_fitting, self._is_closed = "", False, False
+        self.source, self.file = source, file
         self._wake, self._seen = threading.Event(), file.read()
+        self.job: Job = (
+            PictureJob(source, X)
+            if isinstance(source, Pictures)
+            else RecordJob(source, X, self._seen)
+        )
+        self.trouble, self.is_fitting, self._is_closed = "", False, False
         self._thread = threading.Thread(target=self._work, daemon=True)
 
     def start(self) -> None:
@@ -40,7 +33,7 @@ class Session:
 
     def _work(self) -> None:
         # The steps take turns, but the questions go first whenever they run low.
-        steps = [self._refill, self._assess, *[self._draw] * isinstance(self.source, Pictures)]
+        steps = self.job.steps
         done: list[Answers | None] = [None] * len(steps)
         while not self._is_closed:
             self._wake.clear()
@@ -50,8 +43,7 @@ class Session:
             if not due:
                 self._wake.wait()
                 continue
-            n_left = sum(ordered(*pair) not in answers for pair in self.questions.suggested)
-            is_low = due[0] == 0 and n_left < BATCH_SIZE // 2 and self.questions.can_learn(answers)
+            is_low = due[0] == 0 and self.job.needs_questions(answers)
             at = 0 if is_low else min(due, key=lambda at: len(done[at] or ()) - (done[at] is None))
             try:
                 steps[at](answers)
@@ -60,32 +52,6 @@ class Session:
                 traceback.print_exc()
                 self.trouble = f"A fit failed, but your answers are being saved. {error}"
             done[at] = answers
-
-    def _refill(self, answers: Answers) -> None:
-        if self.questions.can_learn(answers):
-            qqr, rows = self.questions.refill(answers)
-            worst = [pair for pair in qqr.worst_pairs(self.X[rows], N_DOUBTS) if pair.violation > 0]
-            self.doubts = [ordered(rows[pair.first], rows[pair.second]) for pair in worst]
-
-    def _assess(self, answers: Answers) -> None:
-        if not self.questions.can_learn(answers) or of_each(answers) < N_FOLDS:
-            self.quality = None
-            return
-        pairs, is_yes, chances = held_out_chances(self.X, answers)
-        self.quality = {
-            "learned": float(roc_auc_score(is_yes, chances)),
-            "plain": float(roc_auc_score(is_yes, cosines(self.questions.units, pairs))),
-            "answers": len(pairs),
-        }
-
-    def _draw(self, answers: Answers) -> None:
-        points, caption = draw_map(self.X, answers)
-        self.map = {
-            "version": self.map["version"] + 1,
-            "points": np.round(np.asarray(points, float), 6).tolist(),
-            "names": [*map(self.source.title, range(len(points)))],
-            "caption": caption,
-        }
 
     def _answers(self) -> Answers:
         """Another program may have changed the file."""
@@ -106,15 +72,15 @@ class Session:
                 **{label: counts[label] for label in (YES, NO, UNSURE)},
             },
             "last": next(reversed(answers), None),
-            "quality": self.quality,
-            "doubts": [pair for pair in self.doubts if pair in answers],
-            "map": self.map["version"],
+            "quality": self.job.quality,
+            "doubts": [pair for pair in self.job.doubts if pair in answers],
+            "map": self.job.map["version"],
             "fitting": self.is_fitting,
             "trouble": self.trouble,
         }
 
     def next(self) -> dict[str, Any]:
-        answers, upcoming = self._answers(), self.questions.upcoming
+        answers, upcoming = self._answers(), self.job.upcoming
         pair = next(upcoming(answers), None)
         question = pair and self.question(pair)
         # The page fetches ahead the pictures that either answer would bring.

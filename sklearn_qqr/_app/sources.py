@@ -1,15 +1,19 @@
 """The objects that the command works on: the pictures in a folder, or the records of tables."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._io.records import read_records
 from .._labels.cells import meaning
-from .._labels.names import name_key
+from .._labels.names import abridge, name_key
+from .._typing import Array
 from .console import as_text
 
 # An answers file keeps this much of each record, by which a change is noticed.
@@ -39,6 +43,9 @@ class Pictures:
     def title(self, at: int) -> str:
         return self.names[at]
 
+    def own_table(self) -> tuple[list[str], list[list[str]]]:
+        return ["name"], [[name] for name in self.names]
+
     def find(self, cell: str, side: int) -> int | None:
         """Return None for a picture that is not there now."""
         typed = name_key(cell.replace("\\", "/").removeprefix("'").removeprefix("./"))
@@ -61,15 +68,15 @@ class Table:
             raise ValueError(f"{path} has no records. It needs a header, and a row for each.")
         return cls(path.name, header, rows)
 
-    def contents(self) -> list[str]:
-        """Return each record's text without its id, which says nothing of what it is."""
-        kept = [
-            at
-            for at, title in enumerate(self.header)
-            if name_key(title) not in ("", "id", "_id", "index", "unnamed: 0")
-            or len({row[at] for row in self.rows}) < len(self.rows)
-        ] or range(len(self.header))
-        return [" ".join(row[at] for at in kept) for row in self.rows]
+    @cached_property
+    def keys(self) -> list[tuple[str, int]]:
+        """Each column's name without case, and how many before it have that name."""
+        names = [*map(name_key, self.header)]
+        return [(name, names[:at].count(name)) for at, name in enumerate(names)]
+
+    def is_id(self, at: int) -> bool:
+        is_named = self.keys[at][0] in ("", "id", "_id", "index", "unnamed: 0")
+        return is_named and len({row[at] for row in self.rows}) == len(self.rows)
 
 
 def _marked(one: str, other: str) -> list[list[tuple[str, bool]]]:
@@ -89,6 +96,66 @@ class Records:
     """The objects are the first table's rows, and then the second's."""
 
     tables: list[Table]
+    ignored: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        for name in self.ignored:
+            if name_key(name) not in (key for key, _ in self.titles):
+                known = abridge([*self.titles.values()], 30)
+                raise ValueError(f"--ignore {name} names no column. The columns are {known}.")
+        if not all(self._compared):
+            raise ValueError("--ignore leaves a table no column to compare. Ignore fewer.")
+
+    @cached_property
+    def titles(self) -> dict[tuple[str, int], str]:
+        """The columns of all tables, by their keys. Those of one name are one column."""
+        found: dict[tuple[str, int], str] = {}
+        for table in self.tables:
+            found |= {k: t for k, t in zip(table.keys, table.header, strict=True) if k not in found}
+        return found
+
+    @cached_property
+    def _compared(self) -> list[list[int]]:
+        """Each table's columns that count. An id says nothing of what a record is."""
+        ignored, found = {*map(name_key, self.ignored)}, []
+        for table in self.tables:
+            kept = [at for at, (name, _) in enumerate(table.keys) if name not in ignored]
+            found.append([at for at in kept if not table.is_id(at)] or kept)
+        return found
+
+    @cached_property
+    def compared_keys(self) -> list[tuple[str, int]]:
+        kept = zip(self.tables, self._compared, strict=True)
+        return [*dict.fromkeys(table.keys[at] for table, own in kept for at in own)]
+
+    @property
+    def compared_titles(self) -> list[str]:
+        return [self.titles[key] for key in self.compared_keys]
+
+    def _stacked(self, keys: list[tuple[str, int]], columns: Sequence[Sequence[int]]) -> Array:
+        blocks = [np.full((len(table.rows), len(keys)), "", object) for table in self.tables]
+        for table, own, block in zip(self.tables, columns, blocks, strict=True):
+            for at in own:
+                block[:, keys.index(table.keys[at])] = [row[at] for row in table.rows]
+        return np.vstack(blocks)
+
+    def cells(self) -> Array:
+        """Return the cells to compare, of shape (n_records, n_compared_keys)."""
+        return self._stacked(self.compared_keys, self._compared)
+
+    def contents(self) -> list[str]:
+        """Return the text of each record's compared cells."""
+        kept = zip(self.tables, self._compared, strict=True)
+        return [" ".join(row[at] for at in own) for table, own in kept for row in table.rows]
+
+    def own_table(self) -> tuple[list[str], list[list[str]]]:
+        """Return the header and the rows as they were read. Two tables' rows name their file."""
+        everything = [range(len(table.header)) for table in self.tables]
+        header, rows = [*self.titles.values()], self._stacked([*self.titles], everything).tolist()
+        if self.n_first is None:
+            return header, rows
+        names = (table.name for table in self.tables for _ in table.rows)
+        return [*header, "qqr_table"], [[*row, name] for row, name in zip(rows, names, strict=True)]
 
     @property
     def n_first(self) -> int | None:

@@ -1,0 +1,284 @@
+"""The estimator that finds which rows of a table are the same thing."""
+
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._checks import check_count, make_generator
+from .._labels.store import LabelStore
+from .._records.answers import Answers
+from .._records.guess import Guess, first_guess
+from .._records.learned import LearnedTerm
+from .._records.matching import DEFAULT_CUT, match
+from .._records.model import MatchModel
+from .._records.placing import place
+from .._records.table import Table
+from .._runtime.budget import Budget
+from .._runtime.notices import warn
+from .._runtime.threads import threads_for
+from .._storage.format import Versioned, public_in
+from .._typing import Array
+from .inputs import combine_labels, gather_labels
+from .record_inputs import are_equal, check_features, check_sides, compared_columns, read_table
+from .rows import check_row_names
+
+
+@public_in("sklearn_qqr")
+class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
+    """Group the rows of a table that are the same thing, from a few answers or none.
+
+    Records are compared column by column. A pair's log odds of being a match are a weighted sum of
+    those comparisons. The weights are first guessed from the table, and then moved by the answers.
+    See :doc:`/matching`.
+
+    Parameters
+    ----------
+    ignore : list of column names, default=()
+        Columns that are not compared. For an array, give their positions.
+    one_to_one : bool, default=False
+        Give each record one match at most, beyond those that have a yes.
+    threshold : float, optional
+        Two groups join if the mean probability of the pairs across them is at least this. The
+        default is 0.4.
+    warm_start : bool, default=False
+        Keep the comparisons for the next fit on the same table. The result is the same, but a
+        round of questions is much quicker.
+    n_jobs : int, optional
+        How many jobs search and compare: threads, unless joblib is set to another backend.
+    random_state : int, Generator or None, default=0
+        Seeds the samples of pairs, and the order of the questions.
+    verbose : bool, default=False
+        Print each stage.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n,)
+        Each row's group, from 0. A row with no match has a group of its own.
+    pairs_ : ndarray of shape (n_pairs, 2)
+        The pairs that were weighed, as positions. Each row of a group is in one of its pairs.
+    probabilities_ : ndarray of shape (n_pairs,)
+        Each pair's chance of being a match. It is 1 for a yes or an exact copy, and 0 for a no.
+    expected_precision_, expected_recall_ : float
+        Of all the pairs that share a group. The recall knows nothing of matches that are not
+        near any pair that was weighed.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        Each column's share in what parts the matches from the other pairs.
+    n_features_in_ : int
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+
+    Examples
+    --------
+    >>> from sklearn_qqr import RecordMatcher
+    >>> rows = [["Ada Brook", "Leeds"], ["Omar Haddad", "Tunis"], ["Ada Brooke", "LEEDS"],
+    ...         ["Mei Tanaka", "Osaka"], ["Omar Hadad", "Tunis"]]
+    >>> RecordMatcher().fit_predict(rows, must_link=[(0, 2)], cannot_link=[(0, 1)]).tolist()
+    [0, 1, 0, 2, 1]
+    """
+
+    # What `warm_start` keeps: the seed, the table and its guess. It is never stored.
+    _kept: tuple[int, Table, Guess] | None = None
+
+    def __init__(
+        self,
+        *,
+        ignore: Iterable[Any] = (),
+        one_to_one: bool = False,
+        threshold: float | None = None,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ) -> None:
+        self.ignore = ignore
+        self.one_to_one = one_to_one
+        self.threshold = threshold
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string = tags.input_tags.allow_nan = True
+        return tags
+
+    def _stored_state(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_kept"}
+
+    def _checked_cut(self) -> float:
+        cut = DEFAULT_CUT if self.threshold is None else self.threshold
+        if isinstance(cut, bool) or not (isinstance(cut, Real) and 0 <= float(cut) <= 1):
+            raise ValueError(f"threshold must be a probability from 0 to 1, or None; got {cut!r}.")
+        for name in ("one_to_one", "warm_start"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise ValueError(f"{name} must be True or False; got {getattr(self, name)!r}.")
+        return float(cut)
+
+    def _prepared(self, cells: Array, features: Any, sides: Array) -> tuple[int, Table, Guess]:
+        seed = int(make_generator(self.random_state).integers(2**31))
+        if self.warm_start and self._kept is not None:
+            kept_seed, table, guess = self._kept
+            given, kept = (cells, features, sides), (table.cells, table.features, table.sides)
+            if all(map(are_equal, given, kept)):
+                if seed != kept_seed:
+                    guess = first_guess(table, np.random.default_rng(seed))
+                return seed, table, guess
+        table = Table(cells, features, sides, self.n_jobs)
+        return seed, table, first_guess(table, np.random.default_rng(seed))
+
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        must_link: Any = None,
+        cannot_link: Any = None,
+        sides: Any = None,
+        features: Any = None,
+    ) -> "RecordMatcher":
+        """Find the groups. Without answers they are a guess, and a warning says so.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n, n_columns)
+            Text, numbers, dates and blanks. Stack two tables, with blanks where one lacks a column.
+        y : PairLabels or array-like of shape (n,), optional
+            High is a match and low is none. Any other pair that it lists is not suggested again.
+            An array gives the known group of each row, and None where it is unknown.
+        must_link, cannot_link : array-like of shape (n_pairs, 2), optional
+            Matches and pairs that are none, as row positions or as text in X's index.
+        sides : array-like of shape (n,), optional
+            Which of two tables each row is from. Only pairs across them are then matches.
+        features : array-like or sparse matrix of shape (n, n_features), optional
+            A vector for each row. Their cosine is compared too, and so is the metric that the
+            answers teach on them. With these, X may have no columns.
+
+        Returns
+        -------
+        self
+        """
+        cut, say = self._checked_cut(), Budget(verbose=bool(self.verbose)).say
+        names, cells = read_table(X)
+        columns, n = compared_columns(names, self.ignore), len(cells)
+        features, sides = check_features(features, n), check_sides(sides, n)
+        if not len(columns) and features is None:
+            raise ValueError(
+                f"No columns are left to compare: X has 0 feature(s) (shape={(n, 0)}) while a "
+                "minimum of 1 is required. Give it columns, or name fewer in ignore."
+            )
+        store = _labels(X, sides, y, must_link, cannot_link)
+        validate_data(self, X if names else np.empty((n, 0)), skip_check_array=True)
+        with threads_for(0):
+            say(f"comparing {n:,} records")
+            seed, table, guess = self._prepared(cells[:, columns], features, sides)
+            answers = Answers.of(store, sides, np.random.default_rng(seed))
+            say(f"weighing {len(guess.candidates):,} candidates by {len(answers.pairs):,} answers")
+            learned = LearnedTerm.fit(features, answers, seed)
+            model = MatchModel(table, guess, answers, learned, self.one_to_one)
+            say("grouping")
+            found = match(model, cut, self.one_to_one, seed)
+        self._kept = (seed, table, guess) if self.warm_start else None
+        self._cells, self._features, self._sides = table.cells, features, sides
+        self._columns, self._field_of, self._weights = columns, table.field_of, model.weights[2:]
+        self._metric, self._cut = None if learned is None else learned.metric, cut
+        self._questions, self.labels_ = found.questions, found.labels
+        self.pairs_, self.probabilities_ = found.pairs, found.chances
+        self.expected_precision_, self.expected_recall_ = found.precision, found.recall
+        self.feature_importances_ = np.zeros(len(names))
+        self.feature_importances_[columns] = found.shares
+        self._doubts = answers.pairs, np.abs(answers.is_yes - model.foreseen(answers.pairs))
+        _warn_of_answers(answers, found.broken)
+        return self
+
+    def fit_predict(self, X: Any, y: Any = None, **arguments: Any) -> Array:
+        """Fit, and return `labels_`. The arguments are those of `fit`."""
+        return self.fit(X, y, **arguments).labels_
+
+    def suggest_pairs(self, n: int = 10) -> Array:
+        """Return the pairs most worth asking about, the best first.
+
+        Parameters
+        ----------
+        n : int, default=10
+            How many. There are fewer if the open questions run out; a fit keeps a few thousand.
+
+        Returns
+        -------
+        ndarray of shape (n, 2)
+            Row positions. No pair has an answer yet, or is of two exact copies.
+        """
+        check_is_fitted(self)
+        check_count("n", n)
+        return self._questions[:n].copy()
+
+    def predict(self, X: Any, *, features: Any = None) -> Array:
+        """Return the group that each new record belongs to, or -1.
+
+        Each call reads the fitted table again, so give many records at once.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n_new, n_columns)
+            Records with the columns of the fit.
+        features : array-like or sparse matrix of shape (n_new, n_features), optional
+            Their vectors, if the fit had any.
+
+        Returns
+        -------
+        ndarray of shape (n_new,)
+        """
+        check_is_fitted(self)
+        cells = read_table(X)[1]
+        validate_data(self, X if cells.size else cells, skip_check_array=True, reset=False)
+        features, known = check_features(features, len(cells)), self._features
+        widths = [0 if rows is None else rows.shape[1] for rows in (known, features)]
+        if widths[0] != widths[1]:
+            raise ValueError(
+                f"The fit had {widths[0]} columns of features=, and predict has {widths[1]}. "
+                "Give both the same kind of vectors."
+            )
+        if sparse.issparse(known):
+            features = sparse.vstack([known, sparse.csr_array(features)], format="csr")
+        elif known is not None:
+            features = np.vstack(
+                [known, features.toarray() if sparse.issparse(features) else features]
+            )
+        cells = np.vstack([self._cells, cells[:, self._columns]])
+        table = Table(cells, features, self._sides, self.n_jobs, self._field_of)
+        learned = None if self._metric is None else LearnedTerm.of(self._metric, features)
+        return place(table, learned, self._weights, self.labels_, self._cut)
+
+
+def _labels(X: Any, sides: Array, y: Any, must_link: Any, cannot_link: Any) -> LabelStore:
+    stores = gather_labels(X, len(sides), y, None, must_link, cannot_link, target_type="classes")
+    store = combine_labels(stores, "fit") if stores else LabelStore(len(sides))
+    check_row_names(X, store)
+    first, second = store.listed()
+    is_within = (sides[first] == sides[second]) & (store.codes == store.scale.high)
+    if sides.any() and is_within.any():
+        raise ValueError(
+            f"Rows {first[is_within][0]} and {second[is_within][0]} are a must-link, but lie on "
+            "one of the sides. Positions count through both tables. To match within a table too, "
+            "leave sides out."
+        )
+    return store
+
+
+def _warn_of_answers(answers: Answers, broken: Array) -> None:
+    if not len(answers.pairs):
+        warn(
+            "There are no answers yet, so the groups and their expected precision are a guess. "
+            "Answer about 50 of the suggested pairs."
+        )
+    if len(broken):
+        listed = ", ".join(f"({one}, {other})" for one, other in broken[:5].tolist())
+        warn(
+            f"Some answers contradict each other: the must-links {listed} would join two records "
+            "that have a cannot-link, and are not kept. Correct one of those answers."
+        )

@@ -1,0 +1,1 @@
+"""Matching records: tidy cells, compare columns, find candidates, weigh the evidence, group."""

@@ -1,0 +1,146 @@
+"""Fields: the tidy columns that are compared. Two tables' columns are paired by their content."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .._typing import Array
+from .cells import Spelling
+from .tokens import letter_runs, tf_idf
+
+
+@dataclass(frozen=True)
+class Field:
+    """`texts` and `numbers` have shape (n_records,). The first `n_fitted` give the statistics.
+
+    `number` is the place of the field's first column. A key, such as a serial number, is a code
+    that no two rows of one table share.
+    """
+
+    number: int
+    texts: Array
+    numbers: Array
+    n_fitted: int
+    is_key: bool = False
+
+    @cached_property
+    def _distinct(self) -> tuple[list[str], Array]:
+        places = {"": 0}
+        codes = [places.setdefault(text.replace(" ", ""), len(places)) for text in self.texts]
+        return [*places], np.array(codes)
+
+    @property
+    def values(self) -> list[str]:
+        """The distinct texts without their spaces. The first is the blank."""
+        return self._distinct[0]
+
+    @property
+    def codes(self) -> Array:
+        """Each record's place in `values`."""
+        return self._distinct[1]
+
+    @cached_property
+    def counts(self) -> Array:
+        """How many fitted records have each of the values. The blank counts for none."""
+        codes = self.codes[: self.n_fitted]
+        return np.bincount(codes[codes > 0], minlength=len(self.values))
+
+    @property
+    def is_serial(self) -> bool:
+        """A key that no two records share cannot show a match."""
+        return self.is_key and self.counts.max() <= 1
+
+    @cached_property
+    def letters(self) -> Any:
+        """A unit row for each of the values."""
+        return tf_idf(letter_runs(self.values, (2, 3)), self.counts)
+
+
+def _is_key(cells: Array) -> bool:
+    filled = cells[cells != ""]
+    is_code = re.compile(r"[^\s.@]*\d[^\s.@]*").fullmatch
+    return len({*filled}) == len(filled) and all(map(is_code, filled))
+
+
+def read_column(number: int, cells: Array, sides: Array) -> Field:
+    """`sides` covers the fitted rows. New rows, after them, are spelt as the last table is."""
+    texts, numbers, n_fitted = cells.copy(), np.full(len(cells), np.nan), len(sides)
+    spelling, is_key = Spelling(), True
+    for side in np.unique(sides):
+        rows = np.flatnonzero(sides == side)
+        if any(cells[rows]):
+            spelling = Spelling.of(cells[rows].tolist())
+            texts[rows], numbers[rows] = spelling.read(cells[rows].tolist())
+            is_key &= spelling.kind != "date" and _is_key(cells[rows])
+    texts[n_fitted:], numbers[n_fitted:] = spelling.read(cells[n_fitted:].tolist())
+    return Field(number, texts, numbers, n_fitted, is_key)
+
+
+def join_texts(columns: list[Array]) -> Array:
+    return np.array([" ".join(filter(None, row)) for row in zip(*columns, strict=True)], object)
+
+
+def telling_columns(columns: list[Field]) -> list[Field]:
+    """Return those that say what a record is. Keys do not, unless there is nothing else."""
+    return [one for one in columns if not one.is_key] or columns
+
+
+def joined(fields: list[Field]) -> Field:
+    if len(fields) == 1:
+        return fields[0]
+    texts = join_texts([one.texts for one in fields])
+    numbers = np.fmax.reduce([one.numbers for one in fields])
+    numbers[sum(one.codes > 0 for one in fields) > 1] = np.nan
+    return Field(fields[0].number, texts, numbers, fields[0].n_fitted)
+
+
+def pair_columns(columns: list[Field], sides: Array, likely: Array) -> Array:
+    """Return a field's number for each column, or -1 for one that nothing can be compared with.
+
+    A column that only one table fills joins the other table's that agrees with it best, on the
+    `likely` matches of shape (n_pairs, 2). So a full name meets a first and a last name.
+    """
+    fills = np.array([[one.codes[sides == s].any() for s in np.unique(sides)] for one in columns])
+    is_serial = np.array([one.is_serial for one in columns])
+    fills[is_serial & ~is_serial.all() & fills.all(axis=1)] = False
+    is_shared = fills.all(axis=1)
+    lone = [np.flatnonzero(side & ~is_shared) for side in fills.T]
+    links = sparse.lil_array((len(columns),) * 2)
+    if all(map(len, lone)) and len(likely):
+        likely = np.where(sides[likely[:, :1]], likely[:, ::-1], likely)
+        letters = [
+            [columns[at].letters[columns[at].codes[rows]] for at in own]
+            for own, rows in zip(lone, likely.T, strict=True)
+        ]
+        agreement = np.array([[(one * other).sum() for other in letters[1]] for one in letters[0]])
+        # Any two texts share some letters, so a partner must agree about as well as the best does.
+        for one, other in np.ndindex(agreement.shape):
+            best = agreement[one].max(), agreement[:, other].max()
+            if agreement[one, other] >= max(min(best), max(best) / 3, 1e-9):
+                links[lone[0][one], lone[1][other]] = 1
+    kinds = csgraph.connected_components(links, directed=False)[1]
+    _, firsts, kinds, sizes = np.unique(kinds, True, True, True)
+    return np.where(is_shared | (sizes[kinds] > 1), firsts[kinds], -1)
+
+
+def swappable(fields: list[Field]) -> list[tuple[int, int]]:
+    """Return pairs of text fields that share values, as first and last names do when swapped."""
+    known = [
+        {value for value, n in zip(one.values, one.counts, strict=True) if n and value.isalpha()}
+        for one in fields
+    ]
+    shares = [
+        (len(known[i] & known[j]) / (len(known[i] | known[j]) or 1), i, j)
+        for j in range(len(fields))
+        for i in range(j)
+    ]
+    found: list[tuple[int, int]] = []
+    for share, i, j in sorted(shares, reverse=True):
+        if 0 < share < 1 and not {i, j} & {at for pair in found for at in pair}:
+            found.append((i, j))
+    return found

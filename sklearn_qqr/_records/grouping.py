@@ -1,0 +1,130 @@
+"""Average linkage: two groups join by the mean probability of all the pairs across them.
+
+Only groups with a likely pair between them are tried, and large ones on a sample of their pairs,
+so the work is linear in the likely pairs.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from .._typing import Array
+from .answers import Answers
+from .pairs import keys_of, places_in, places_in_runs, ranks_within
+
+# Returns the probabilities of pairs of shape (n_pairs, 2).
+Chances = Callable[[Array], Array]
+SAMPLED_PAIRS, TRIED_PER_GROUP = 24, 6
+# Surer joins are made first, in these steps. Within a step, many are made at once.
+LEVELS = (0.99, 0.9, 0.75, 0.6)
+# What an answer about two records adds to the log odds that their groups are one.
+ANSWER_ODDS = 3.5
+
+
+@dataclass(frozen=True)
+class Joins:
+    """Pairs of groups: the most doubtful `link`, their `chance` of being one, and `n_pairs`."""
+
+    link: Array
+    chance: Array
+    n_pairs: Array
+
+    def __getitem__(self, key: Array) -> "Joins":
+        return Joins(self.link[key], self.chance[key], self.n_pairs[key])
+
+    def __add__(self, other: "Joins") -> "Joins":
+        parts = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Joins(*map(np.concatenate, parts))
+
+
+NO_JOINS = Joins(np.empty((0, 2), np.int64), np.empty(0), np.empty(0))
+
+
+class Linkage:
+    """`sides` has a flag for each record of two tables, and is None for one.
+
+    A large group is sampled in the fixed `order` of all records, so that samples recur.
+    """
+
+    def __init__(self, chances: Chances, answers: Answers, sides: Array | None, order: Array):
+        self.chances, self.answers, self.sides, self.order = chances, answers, sides, order
+
+    def _means(self, groups: Array, ends: Array) -> Joins:
+        """Weigh each pair of groups by the mean probability of the pairs across it."""
+        parts, blocks = groups, ends
+        if self.sides is not None:
+            parts, blocks = (
+                2 * groups + self.sides,
+                np.vstack([2 * ends + [0, 1], 2 * ends + [1, 0]]),
+            )
+        sizes = np.bincount(parts, minlength=2 * len(groups))
+        members = self.order[np.argsort(parts[self.order], kind="stable")]
+        n_pairs = sizes[blocks].prod(axis=1)
+        n_drawn = np.minimum(n_pairs, SAMPLED_PAIRS)
+        block, step = places_in_runs(n_drawn)
+        # This walk visits every pair of a small block, and many members of a large one.
+        lap, left = np.divmod(step, sizes[blocks[block, 0]])
+        within = np.column_stack([left, (lap + left) % sizes[blocks[block, 1]]])
+        drawn = members[(np.cumsum(sizes) - sizes)[blocks[block]] + within]
+        chances = self.chances(drawn)
+        sums = np.bincount(block, chances, len(blocks)) * n_pairs / n_drawn.clip(1)
+        doubts = chances * (1 - chances) * ~self.answers.were_asked(drawn)
+        is_best = ranks_within(block % len(ends), doubts) == 0
+        questions = drawn[is_best][np.argsort(block[is_best] % len(ends))]
+        sums, n_pairs = (one.reshape(-1, len(ends)).sum(axis=0) for one in (sums, n_pairs))
+        return Joins(questions, sums / n_pairs, n_pairs)
+
+    def weigh(self, groups: Array, links: Array) -> Joins:
+        """Weigh each group against the first few others that `links`, likeliest first, reach."""
+        n, ends = len(groups), groups[links]
+        keys, firsts = np.unique(keys_of(ends, n), return_index=True)
+        ranks = ranks_within(ends[firsts].ravel(), -firsts.repeat(2)).reshape(-1, 2)
+        is_tried = (ranks.min(axis=1) < TRIED_PER_GROUP) & (ends[firsts, 0] != ends[firsts, 1])
+        keys, firsts = keys[is_tried], firsts[is_tried]
+        if not len(keys):
+            return NO_JOINS
+        joins = self._means(groups, np.sort(ends[firsts], axis=1))
+        answered = keys_of(groups[self.answers.pairs], n)
+        is_across = (places := places_in(keys, answered)) >= 0
+        votes = np.bincount(places[is_across], 2.0 * self.answers.is_yes[is_across] - 1, len(keys))
+        return replace(joins, chance=expit(logit(joins.chance.clip(0, 1)) + ANSWER_ODDS * votes))
+
+    def join(self, groups: Array, links: Array, chances: Array, cut: float) -> tuple[Array, Joins]:
+        """Return each record's group, and the joins that were made."""
+        made, n = NO_JOINS, len(groups)
+        for level in [*(level for level in LEVELS if level > cut), cut]:
+            waiting = links[chances >= level]
+            while len(waiting := waiting[groups[waiting[:, 0]] != groups[waiting[:, 1]]]):
+                tried = self.weigh(groups, waiting)
+                is_likely = (tried.chance >= level) & (tried.chance > 0)
+                refused = keys_of(groups[tried.link[~is_likely]], n)
+                waiting = waiting[~np.isin(keys_of(groups[waiting], n), refused)]
+                groups, joins = _joined(groups, tried[is_likely])
+                made += joins
+        return groups, made
+
+
+def _joined(groups: Array, joins: Joins) -> tuple[Array, Joins]:
+    """Make the likeliest joins. A group at most doubles, and is then weighed again."""
+    sizes, order = np.bincount(groups).tolist(), np.argsort(-joins.chance, kind="stable")
+    room, target, made = [*sizes], np.arange(len(sizes)), []
+    for at, (host, guest) in zip(order.tolist(), groups[joins.link[order]].tolist(), strict=True):
+        if sizes[host] < sizes[guest]:
+            host, guest = guest, host
+        if room[guest] == sizes[guest] <= room[host]:
+            room[host], room[guest], target[guest] = room[host] - sizes[guest], -1, host
+            made.append(at)
+    return target[groups], joins[np.array(made, int)]
+
+
+def one_each(n_records: int, links: Array, chances: Array, cut: float) -> tuple[Array, Joins]:
+    """Give each record its likeliest partner that is still free."""
+    groups, taken, made = np.arange(n_records), set[int](), []
+    for at, pair in enumerate(links[chances >= cut].tolist()):
+        if taken.isdisjoint(pair):
+            taken.update(pair)
+            groups[pair[1]] = pair[0]
+            made.append(at)
+    return groups, Joins(links, chances, np.ones(len(links)))[np.array(made, int)]

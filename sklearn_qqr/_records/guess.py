@@ -1,0 +1,61 @@
+"""The weights without answers: those that part the surest pairs from unlikely ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from .._typing import Array
+from .pairs import share
+from .table import Table
+from .weights import fit_weights
+
+# Mutual neighbours pass for matches with half the lead of the best of them, and at least this.
+LEAST_LEAD = 0.25
+# So many pairs of each kind are drawn. The yeses count as this many labels, and the noes as that.
+N_DRAWN, YES_COUNT, NO_COUNT = 2000, 1000, 3000
+# A record is also paired with itself, so that a table without duplicates has some yeses.
+N_SELF_PAIRS = 10
+# A strong ridge spreads the weight over all the terms that agree, not only those that chose.
+RIDGE = 20.0
+N_SEARCHED_FIELDS = 3
+
+
+@dataclass(frozen=True)
+class Guess:
+    """`weights` and `centre`, the terms of a typical doubtful pair, have shape (n_terms,)."""
+
+    weights: Array
+    centre: Array
+    candidates: Array
+
+
+def field_shares(table: Table, weights: Array, yeses: Array, noes: Array) -> Array:
+    """Return how far each field parts the terms `yeses` from `noes`, in log odds."""
+    means = [terms.sum(axis=0) / max(len(terms), 1) for terms in (yeses, noes)]
+    gaps = ((means[0] - means[1]) * weights)[:-1]
+    return np.array([max(gaps[table.sources == one.number].sum(), 0) for one in table.fields])
+
+
+def first_guess(table: Table, rng: np.random.Generator) -> Guess:
+    search, (mutual, leads) = table.search, table.search.mutual
+    surest = mutual[leads >= max(np.quantile(np.append(leads, 0), 0.9) / 2, LEAST_LEAD)]
+    selves = rng.permutation(search.rows)[:N_SELF_PAIRS].repeat(2).reshape(-1, 2)
+    farther = search.neighbours[search.likeness < np.median(np.append(search.likeness, 1))]
+    unlikely = np.vstack([rng.permutation(farther)[:N_DRAWN], search.at_random(N_DRAWN // 2, rng)])
+    is_copy = share(table.copies, unlikely)
+    yeses = table.terms(np.vstack([rng.permutation(surest)[:N_DRAWN], selves]))
+    noes = table.terms(unlikely[~np.isin(table.keys(unlikely), table.keys(surest)) & ~is_copy])
+    # Two records with nothing to compare are no match, even if the table has no other pair.
+    noes = np.vstack([noes, np.eye(noes.shape[1])[-1]])
+    terms, is_yes = np.vstack([yeses, noes]), np.repeat([True, False], [len(yeses), len(noes)])
+    counts = np.where(is_yes, YES_COUNT / max(len(yeses), 1), NO_COUNT / len(noes))
+    variances = np.append(np.full(len(table.sources), 1 / RIDGE), 1e4)
+    weights = fit_weights(terms, is_yes, counts, 0 * variances, np.diag(variances))
+    telling = np.argsort(-field_shares(table, weights, yeses, noes))[:N_SEARCHED_FIELDS]
+    near = [search.near_in(table.fields[at], rng) for at in telling]
+    candidates = search.distinct(search.neighbours, *near)
+    terms = table.terms(candidates)
+    chances = expit(terms @ weights.astype(np.float32))
+    doubts = chances * (1 - chances)
+    return Guess(weights, doubts @ terms / (doubts.sum() or 1), candidates)

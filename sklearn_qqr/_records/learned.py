@@ -1,0 +1,56 @@
+"""The metric that the answers teach on the user's vectors, as one more term."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._labels.store import pair_keys
+from .._metric.fit import learn_metric
+from .._metric.model import RowFunction, batches_of_rows
+from .._numerics.vectors import pair_products
+from .._runtime.budget import Budget
+from .._runtime.model import Settings
+from .._runtime.threads import one_pool, threads_for
+from .._typing import Array
+from .answers import Answers
+from .pairs import keys_of
+
+# The folds need so many answers of each kind.
+LEAST_OF_EACH = 3
+# The term's unit. A learned similarity spans less than the other terms do.
+SCALE = 4
+
+
+@dataclass(frozen=True)
+class LearnedTerm:
+    """`vectors` has a unit row for each record."""
+
+    metric: RowFunction
+    vectors: Array
+
+    @classmethod
+    def of(cls, metric: RowFunction, features: Any) -> "LearnedTerm":
+        batches = batches_of_rows(features, features.shape[0])
+        return cls(metric, np.vstack([metric.vectors(features[b]) for b in batches], dtype="f"))
+
+    @classmethod
+    def fit(cls, features: Any, answers: Answers, seed: int) -> "LearnedTerm | None":
+        if features is None or np.bincount(answers.is_yes, minlength=2).min() < LEAST_OF_EACH:
+            return None
+        rng = np.random.default_rng(seed)
+        with threads_for(len(answers.pairs) // 2), one_pool():
+            settings = Settings(None, None, None, 1.0, "rbf", None, Budget(), rng)
+            learned = learn_metric(features, replace(answers.store, names=None), settings)
+        return cls.of(learned.metric, features) if learned.trusts_labels else None
+
+    def __call__(self, pairs: Array) -> Array:
+        return SCALE * pair_products(self.vectors, pairs[:, 0], self.vectors, pairs[:, 1])
+
+    def held_out(self, pairs: Array) -> Array:
+        """Return the term by fits that did not see the pair, and NaN where there was none."""
+        evidence, n = self.metric.evidence(), len(self.vectors)
+        assert evidence is not None
+        keys = pair_keys(evidence.pairs.first, evidence.pairs.second, n)
+        known = dict(zip(keys.tolist(), evidence.values.tolist(), strict=True))
+        return SCALE * np.array([known.get(key, np.nan) for key in keys_of(pairs, n).tolist()])

@@ -1,0 +1,142 @@
+"""From a table and its answers to groups, what they are expected to get right, and questions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._typing import Array
+from .grouping import Joins, Linkage, one_each
+from .guess import field_shares
+from .model import MatchModel
+from .pairs import chained, share
+from .questions import queue_questions
+from .table import Table
+
+# F1 is best at a cut of half its value, and a mean over pairs understates a group that is one.
+DEFAULT_CUT = 0.4
+# Less likely pairs are not followed up, but the largest groups are all weighed against each other.
+LEAST_CHANCE, N_LARGEST = 0.02, 12
+
+
+@dataclass(frozen=True)
+class Matching:
+    """`broken` holds the yeses that other answers contradict, and `shares` each column's say."""
+
+    labels: Array
+    pairs: Array
+    chances: Array
+    precision: float
+    recall: float
+    questions: Array
+    broken: Array
+    shares: Array
+
+
+def _copy_links(table: Table, one_to_one: bool) -> Array:
+    """Tie each record to its first copy or, one to one, pair the copies off in their order."""
+    copies, ranks = table.copies, table.search.copy_ranks
+    if one_to_one:
+        turns = ranks if table.search.has_two else ranks // 2
+        copies = np.where(copies < 0, -1, turns * len(table) + copies)
+    return chained(copies)
+
+
+def count_pairs(groups: Array, sides: Array) -> Array:
+    """Return each group's number of pairs: with two tables, of those across them."""
+    sizes, second = np.bincount(groups), np.bincount(groups, sides)
+    return second * (sizes - second) if sides.any() else sizes * (sizes - 1) / 2
+
+
+def _numbered(groups: Array, sides: Array) -> Array:
+    """Number the groups by their first rows. Copies in just one of two tables are no group."""
+    is_alone = count_pairs(groups, sides)[groups] == 0
+    groups = np.where(is_alone, -1 - np.arange(len(groups)), groups)
+    _, firsts, groups = np.unique(groups, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(firsts))[groups]
+
+
+def _among_largest(labels: Array) -> Array:
+    _, firsts, sizes = np.unique(labels, return_index=True, return_counts=True)
+    heads = firsts[np.argsort(-sizes, kind="stable")[: min(N_LARGEST, np.sum(sizes > 1))]]
+    return heads[np.transpose(np.triu_indices(len(heads), 1))]
+
+
+def _covering(table: Table, labels: Array, pairs: Array) -> Array:
+    """Return a pair inside its group for each grouped record that `pairs` gives none."""
+    inside = pairs[share(labels, pairs)]
+    lacking = np.setdiff1d(np.flatnonzero(np.bincount(labels)[labels] > 1), inside)
+    parts = 2 * labels + table.sides
+    kinds, firsts = np.unique(parts, return_index=True)
+    wanted = parts[lacking] ^ table.search.has_two
+    return np.column_stack([lacking, firsts[np.searchsorted(kinds, wanted)]])
+
+
+def _column_shares(model: MatchModel, labels: Array, pairs: Array) -> Array:
+    table, pairs = model.table, pairs[:: len(pairs) // 20_000 + 1]
+    terms, is_inside = table.terms(pairs), share(labels, pairs)
+    by_field = field_shares(table, model.weights[3:], terms[is_inside], terms[~is_inside])
+    shares = np.zeros(len(table.field_of))
+    for field, own in zip(table.fields, by_field, strict=True):
+        shares[table.field_of == field.number] = own / np.sum(table.field_of == field.number)
+    return shares / (shares.sum() or 1)
+
+
+def match(model: MatchModel, cut: float, one_to_one: bool, seed: int) -> Matching:
+    table, answers, search, n = model.table, model.answers, model.table.search, len(model.table)
+    copy_links, weighed = _copy_links(table, one_to_one), []
+
+    def chances_of(pairs: Array) -> Array:
+        weighed.append(pairs)
+        return model(pairs)
+
+    pairs = search.distinct(model.pairs, copy_links)
+    chances = chances_of(pairs)
+    order = np.lexsort((-chances, -answers.said(pairs)))
+    order = order[(chances[order] >= min(cut, LEAST_CHANCE)) & (chances[order] > 0)]
+    links, chances = pairs[order], chances[order]
+    shuffled = np.random.default_rng(seed).permutation(n)
+    linkage = Linkage(chances_of, answers, table.sides if search.has_two else None, shuffled)
+    if one_to_one:
+        units, broken = answers.bound(copy_links[:0])
+        (groups, made), n_sure = one_each(n, links, chances, cut), 0
+    else:
+        units, broken = answers.bound(copy_links)
+        # Copies start as one group, unless an answer parts them.
+        copies = np.where(table.copies < 0, n + np.arange(n), table.copies)
+        start = np.unique(copies * n + units, return_inverse=True)[1]
+        groups, made = linkage.join(start, links, chances, cut)
+        n_sure = count_pairs(start, table.sides).sum()
+    is_inside = share(groups, links)
+    holds = np.bincount(links[is_inside].ravel(), chances[is_inside].repeat(2), n)
+    labels = _numbered(answers.obeyed(groups, units, holds), table.sides)
+    left = linkage.weigh(labels, np.vstack([links, _among_largest(labels)]))
+
+    pairs = search.distinct(*weighed)
+    pairs = search.distinct(pairs, _covering(table, labels, pairs))
+    chances = model(pairs)
+    n_right, n_found = n_sure + made.chance @ made.n_pairs, n_sure + made.n_pairs.sum()
+    n_true = n_right + left.chance @ left.n_pairs
+    return Matching(
+        labels,
+        pairs,
+        chances,
+        float(n_right / n_found) if n_found else 1.0,
+        float(n_right / n_true) if n_true else 1.0,
+        _questions(model, made + left, units, seed),
+        broken,
+        _column_shares(model, labels, pairs),
+    )
+
+
+def _questions(model: MatchModel, joins: Joins, units: Array, seed: int) -> Array:
+    """Other pairs follow the joins, so that even a table without doubt has questions."""
+    table, answers = model.table, model.answers
+    rng = np.random.default_rng([seed, len(answers.store.keys)])
+    others = np.vstack([rng.permutation(model.pairs)[:1000], table.search.at_random(1000, rng)])
+    queues = []
+    for own in (joins, Joins(others, model(others), np.ones(len(others)))):
+        is_open = ~answers.were_asked(own.link) & (np.abs(model(own.link) - 0.5) < 0.5)
+        is_open &= ~share(units, own.link)
+        queues.append(queue_questions(own[is_open], table.copies, rng))
+    pairs = np.vstack(queues)
+    return pairs[np.sort(np.unique(table.keys(pairs), return_index=True)[1])]

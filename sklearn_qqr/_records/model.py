@@ -1,0 +1,101 @@
+"""A pair's probability of being a match: the first guess, as the answers move it."""
+
+import numpy as np
+from scipy.special import expit
+
+from .._typing import Array
+from .answers import Answers
+from .guess import Guess
+from .learned import LearnedTerm
+from .pairs import keys_of, places_in, share
+from .rivals import Rivals
+from .table import Table
+from .weights import fit_weights
+
+# The prior's deviations: of a weight, of a rival's, of all weights' common factor, of the offset.
+WEIGHT_SPREAD, RIVAL_SPREAD, FACTOR_SPREAD, OFFSET_SPREAD = 2.0, 0.5, 0.4, 3.0
+# The weights decide the rivals' claims, and those the weights, so they take turns.
+N_TURNS = 3
+# A yes claims its records with at least these log odds.
+YES_ODDS = 5
+
+
+def _prior_covariance(mean: Array, centre: Array, spreads: Array) -> Array:
+    """A change of a weight comes with the offset that leaves a pair at `centre` as it was."""
+    moves = np.vstack([np.diag(spreads), -centre[:-1] * spreads])
+    covariance = moves @ moves.T + FACTOR_SPREAD**2 * np.outer(mean, mean)
+    covariance[-1, -1] += OFFSET_SPREAD**2
+    return covariance
+
+
+def log_odds(table: Table, learned: LearnedTerm | None, weights: Array, pairs: Array) -> Array:
+    """Return the log odds without rivals. `weights` starts with the learned term's."""
+    odds = table.terms(pairs) @ weights[1:].astype(np.float32)
+    return odds if learned is None else odds + weights[0] * learned(pairs)
+
+
+class MatchModel:
+    """`weights` has the two rivals' terms first, then the learned one, then the table's."""
+
+    def __init__(
+        self,
+        table: Table,
+        guess: Guess,
+        answers: Answers,
+        learned: LearnedTerm | None,
+        one_to_one: bool,
+    ) -> None:
+        self.table, self.answers, self.learned = table, answers, learned
+        self.pairs = table.search.distinct(guess.candidates, answers.pairs)
+        self.weights = np.concatenate([[1, 1, 0], guess.weights])
+        if not one_to_one:
+            # Rivals count fully where they cost few matches, and not at all where they cost most.
+            lost = Rivals(table, self.pairs, self._alone(self.pairs)).lost_shares()
+            self.weights[:2] = np.clip(1.25 - 2 * lost, 0, 1)
+        self._fit(guess.centre)
+
+    def _alone(self, pairs: Array) -> Array:
+        return log_odds(self.table, self.learned, self.weights[2:], pairs)
+
+    def _rivals(self, said: Array) -> Rivals:
+        odds = self._alone(self.pairs)
+        odds = np.where(said > 0, np.maximum(odds, 0) + YES_ODDS, odds)
+        return Rivals(self.table, self.pairs[said >= 0], odds[said >= 0])
+
+    def _fit(self, centre: Array) -> None:
+        answers, said, mean = self.answers, self.answers.said(self.pairs), self.weights
+        self.rivals = self._rivals(said)
+        if not len(answers.pairs):
+            return
+        learned = np.zeros(len(answers.pairs))
+        if self.learned is not None:
+            learned = self.learned.held_out(answers.pairs)
+            learned = np.where(np.isnan(learned), self.learned(answers.pairs), learned)
+        spreads = np.append([RIVAL_SPREAD] * 2, np.full(len(mean) - 3, WEIGHT_SPREAD))
+        covariance = _prior_covariance(mean, np.append([0, 0, learned.mean()], centre), spreads)
+        own = np.column_stack([learned, self.table.terms(answers.pairs)])
+        for _ in range(N_TURNS):
+            terms = np.hstack([self.rivals.terms(answers.pairs), own])
+            self.weights = fit_weights(terms, answers.is_yes, answers.weights, mean, covariance)
+            self.rivals = self._rivals(said)
+
+    def _said_of_copies(self, pairs: Array) -> Array:
+        """An answer also holds for copies of its records, unless others disagree."""
+        n, copies = len(self.table) + 1, self.table.copies + 1
+        asked, places = np.unique(keys_of(copies[self.answers.pairs], n), return_inverse=True)
+        votes = np.append(np.bincount(places, 2.0 * self.answers.is_yes - 1), 0)
+        keys = keys_of(copies[pairs], n)
+        return np.asarray(np.sign(votes[places_in(asked, keys)]))
+
+    def foreseen(self, pairs: Array) -> Array:
+        """Return the probabilities by the terms alone, whatever was said of these pairs."""
+        return np.asarray(expit(self._alone(pairs) + self.rivals.terms(pairs) @ self.weights[:2]))
+
+    def __call__(self, pairs: Array) -> Array:
+        """Return the probabilities. Only answers and exact copies give 1."""
+        said = self._said_of_copies(pairs)
+        chances = np.where(said == 0, self.foreseen(pairs).clip(1e-9, 1 - 1e-9), said > 0)
+        chances[share(self.table.copies, pairs)] = 1
+        chances[self.table.is_blank[pairs].any(axis=1)] = 0
+        said = self.answers.said(pairs)
+        return np.where(said == 0, chances, said > 0)

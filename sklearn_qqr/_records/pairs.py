@@ -1,0 +1,44 @@
+"""Small operations on arrays of pairs, of shape (n_pairs, 2), and on runs of rows."""
+
+import numpy as np
+
+from .._labels.store import pair_keys
+from .._typing import Array
+
+
+def keys_of(pairs: Array, n_objects: int) -> Array:
+    """Return one number for each pair, whichever of its ends comes first."""
+    return pair_keys(pairs[:, 0], pairs[:, 1], n_objects)
+
+
+def share(kinds: Array, pairs: Array) -> Array:
+    """Return whether the two ends of each pair have one of the `kinds`."""
+    return np.asarray(kinds[pairs[:, 0]] == kinds[pairs[:, 1]])
+
+
+def places_in(known: Array, keys: Array) -> Array:
+    """Return each key's place among the sorted `known` ones, or -1."""
+    places = np.searchsorted(known, keys)
+    if not len(known):
+        return places - 1
+    return np.where(known[places.clip(max=len(known) - 1)] == keys, places, -1)
+
+
+def chained(kinds: Array) -> Array:
+    """Pair the first of each kind with the others. Kinds below 0 get no pairs."""
+    _, firsts, places = np.unique(kinds, return_index=True, return_inverse=True)
+    links = np.column_stack([firsts[places], np.arange(len(kinds))])
+    return links[(kinds >= 0) & (links[:, 0] != links[:, 1])]
+
+
+def ranks_within(owners: Array, values: Array) -> Array:
+    """Return each value's rank among those of its owner, 0 for the largest."""
+    order, ranks = np.lexsort((-values, owners)), np.empty(len(owners), np.int64)
+    ranks[order] = np.arange(len(owners)) - np.searchsorted(owners[order], owners[order])
+    return ranks
+
+
+def places_in_runs(lengths: Array) -> tuple[Array, Array]:
+    """Return, for runs of these lengths laid end to end, each element's run and its place in it."""
+    runs = np.repeat(np.arange(len(lengths)), lengths)
+    return runs, np.arange(len(runs)) - (np.cumsum(lengths) - lengths)[runs]

@@ -1,0 +1,29 @@
+"""Which pairs to ask about: those whose answers would settle the most."""
+
+import numpy as np
+
+from .._typing import Array
+from .grouping import Joins
+
+N_QUEUED = 2000
+# Two questions about one record stand this far apart, since one answer may settle the other.
+SPACING = 30
+
+
+def queue_questions(joins: Joins, copies: Array, rng: np.random.Generator) -> Array:
+    """Return pairs of shape (n_questions, 2), the best first.
+
+    A join is drawn by the square of its doubt times the pairs that it decides. Drawing, unlike
+    ranking, also checks some joins that seem sure.
+    """
+    worth = joins.chance * (1 - joins.chance) * joins.n_pairs
+    order = np.argsort(-2 * np.log(worth + 1e-300) - rng.gumbel(size=len(worth)))
+    pairs = np.sort(joins.link[order[: 2 * N_QUEUED]], axis=1)
+    kinds = np.sort(copies[pairs], axis=1)
+    firsts = np.sort(np.unique(kinds, axis=0, return_index=True)[1])
+    places, last_place = [], dict[int, float]()
+    for place, ends in enumerate(kinds[firsts].tolist()):
+        waits = [last_place[end] + SPACING for end in ends if end in last_place]
+        places.append(max([place, *waits]))
+        last_place.update(dict.fromkeys(ends, places[-1]))
+    return pairs[firsts[np.argsort(places, kind="stable")]][:N_QUEUED]
