@@ -19,7 +19,7 @@ from pathlib import Path
 from sklearn_qqr._app.answers import NO, UNSURE, YES, AnswersFile
 from sklearn_qqr._app.console import say, write_csv
 from sklearn_qqr._app.features import open_source
-from sklearn_qqr._app.matching import Matcher, hush_matcher
+from sklearn_qqr._app.matching import Matcher
 
 ANSWERS = {"y": YES, "n": NO, "u": UNSURE, "f": None}
 
@@ -40,7 +40,6 @@ def label_and_match(options):
     source, X = open_source([path for path in (options.first, options.second) if path])
     file, matcher = AnswersFile(options.answers, source), Matcher(source, X)
     file.require_writable()
-    hush_matcher()
     while True:
         fit = matcher.fit(file.read())
         pair = next(map(tuple, fit.suggest_pairs(1).tolist()), None)

@@ -63,17 +63,22 @@ def by_dedupe(task, counts, seed, wrong):
     data = data[: len(task.tables)]
     model = (dedupe.Dedupe if len(data) == 1 else dedupe.RecordLink)(fields, num_cores=0)
     model.prepare_training(*data)
-    for count in range(1, max(counts) + 1):
+    answers = []
+    for _ in range(max(counts)):
         pair = model.uncertain_pairs()[0]
         kind = "match" if says_yes(pair[0]["row"], pair[1]["row"]) else "distinct"
         model.mark_pairs({"match": [], "distinct": [], kind: [pair]})
-        if count in counts:
-            model.train()
-            groups = -1 - np.arange(len(rows))
-            clusters = model.partition(*data) if len(data) == 1 else model.join(*data, 0.5)
-            for number, (members, _) in enumerate(clusters):
-                groups[[*members]] = number
-            found.append((groups, np.nan))
+        answers.append((kind, pair))
+    # Training ends the questions, so it comes after all of them.
+    for count in filter(None, counts):
+        for kind in ("match", "distinct"):
+            model.training_pairs[kind] = [pair for own, pair in answers[:count] if own == kind]
+        model.train()
+        groups = -1 - np.arange(len(rows))
+        clusters = model.partition(*data) if len(data) == 1 else model.join(*data, 0.5)
+        for number, (members, _) in enumerate(clusters):
+            groups[[*members]] = number
+        found.append((groups, np.nan))
     return found
 
 

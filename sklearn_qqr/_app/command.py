@@ -11,7 +11,7 @@ from .answers import AnswersFile
 from .console import say
 from .features import open_source
 from .mapping import write_map
-from .matching import hush_matcher, write_matches
+from .matching import write_matches
 from .server import serve
 from .session import Session
 
@@ -95,7 +95,6 @@ def _run(options: argparse.Namespace) -> None:
     reading = {"encoding": options.encoding, "sheet": options.sheet}
     source, X = open_source(paths, options.features, options.model, options.ignore, **reading)
     file = AnswersFile(answers, source)
-    hush_matcher()
     if options.command == "label":
         file.require_writable()
         # The page shows how well the fits do, and they run too often to warn each time.

@@ -20,15 +20,12 @@ ENOUGH_ANSWERS = 50
 N_NAMED_COLUMNS = 5
 
 
-def hush_matcher() -> None:
-    """The command says these things in its own words, with the records' names."""
-    warnings.filterwarnings("ignore", "There are no answers yet|Some answers contradict")
-
-
 class Matcher:
     """Fits one source again and again. Pictures have no columns, and are matched by `X` alone."""
 
     def __init__(self, source: Source, X: Any, **options: Any) -> None:
+        # The command says these things in its own words, with the records' names.
+        warnings.filterwarnings("ignore", "There are no answers yet|Some answers contradict")
         self.cells = source.cells() if isinstance(source, Records) else np.empty((len(source), 0))
         sides = None if source.n_first is None else np.arange(len(source)) >= source.n_first
         self.given = {"sides": sides, "features": X}

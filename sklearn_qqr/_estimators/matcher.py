@@ -180,7 +180,7 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
             answers = Answers.of(store, sides, np.random.default_rng(seed))
             say(f"weighing {len(guess.candidates):,} candidates by {len(answers.pairs):,} answers")
             learned = LearnedTerm.fit(features, answers, seed)
-            model = MatchModel(table, guess, answers, learned, self.one_to_one)
+            model = MatchModel(table, guess, answers, learned)
             say("grouping")
             found = match(model, cut, self.one_to_one, seed)
         self._kept = (seed, table, guess) if self.warm_start else None
@@ -206,7 +206,7 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
         Parameters
         ----------
         n : int, default=10
-            How many. There are fewer if the open questions run out; a fit keeps a few thousand.
+            How many. There are fewer if the open questions run out; a fit keeps about a thousand.
 
         Returns
         -------

@@ -40,7 +40,8 @@ def read_table(X: Any) -> tuple[list[Any], Array]:
         raise ValueError("X has no rows. Give a row for each record.")
     cells = np.empty((n_rows, len(names)), object)
     for at, column in enumerate(columns):
-        cells[:, at] = [*map(cell_text, column)]
+        known = {cell: cell_text(cell) for cell in {one for one in column if type(one) is str}}
+        cells[:, at] = [known[cell] if type(cell) is str else cell_text(cell) for cell in column]
     return names, cells
 
 

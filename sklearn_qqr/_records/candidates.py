@@ -8,7 +8,7 @@ import numpy as np
 from .._typing import Array
 from .fields import Field
 from .neighbours import in_batches, nearest
-from .pairs import keys_of, ranks_within
+from .pairs import distinct_keys, keys_of, ranks_within
 from .tokens import cosines
 
 N_NEAREST, N_NEAREST_VALUES, N_FELLOWS = 10, 3, 2
@@ -43,7 +43,7 @@ class Search:
     def distinct(self, *pairs: Array) -> Array:
         """Return each pair that could be a match once, in order."""
         n = len(self.sides)
-        found = np.column_stack(np.divmod(np.unique(keys_of(np.vstack(pairs), n)), n))
+        found = np.column_stack(np.divmod(distinct_keys(keys_of(np.vstack(pairs), n)), n))
         ends = self.sides[found] if self.has_two else found
         return found[ends[:, 0] != ends[:, 1]]
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -35,12 +35,14 @@ USUAL_YEAR = 1990
 
 def cell_text(value: Any) -> str:
     """Return any cell as text without case or spare spaces. A blank is empty."""
+    if value is None or (type(value) is float and value != value):
+        return ""
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
     elif isinstance(value, list | tuple | np.ndarray):
         value = " ".join(map(cell_text, value))
     elif isinstance(value, Real) and not isinstance(value, Integral):
-        value = np.format_float_positional(value, trim="-")  # type: ignore[call-overload]
+        value = np.format_float_positional(cast(float, value), trim="-")
     text = " ".join(str(value).split())
     return "" if text in _BLANKS else text.casefold()
 

@@ -107,16 +107,18 @@ class Linkage:
 
 
 def _joined(groups: Array, joins: Joins) -> tuple[Array, Joins]:
-    """Make the likeliest joins. A group at most doubles, and is then weighed again."""
+    """Make the likeliest joins. A group that has grown by half waits to be weighed again."""
     sizes, order = np.bincount(groups).tolist(), np.argsort(-joins.chance, kind="stable")
-    room, target, made = [*sizes], np.arange(len(sizes)), []
+    grown, target, made, growths = [*sizes], np.arange(len(sizes)), [], []
     for at, (host, guest) in zip(order.tolist(), groups[joins.link[order]].tolist(), strict=True):
         if sizes[host] < sizes[guest]:
             host, guest = guest, host
-        if room[guest] == sizes[guest] <= room[host]:
-            room[host], room[guest], target[guest] = room[host] - sizes[guest], -1, host
+        if grown[guest] == sizes[guest] and 0 < grown[host] < 1.5 * sizes[host]:
             made.append(at)
-    return target[groups], joins[np.array(made, int)]
+            growths.append(grown[host] / sizes[host])
+            grown[host], grown[guest], target[guest] = grown[host] + sizes[guest], 0, host
+    joins = joins[np.array(made, int)]
+    return target[groups], replace(joins, n_pairs=joins.n_pairs * growths)
 
 
 def one_each(n_records: int, links: Array, chances: Array, cut: float) -> tuple[Array, Joins]:

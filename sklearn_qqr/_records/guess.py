@@ -23,11 +23,15 @@ N_SEARCHED_FIELDS = 3
 
 @dataclass(frozen=True)
 class Guess:
-    """`weights` and `centre`, the terms of a typical doubtful pair, have shape (n_terms,)."""
+    """`weights` and `centre`, the terms of a typical doubtful pair, have shape (n_terms,).
+
+    `sample` holds some of the `candidates`.
+    """
 
     weights: Array
     centre: Array
     candidates: Array
+    sample: Array
 
 
 def field_shares(table: Table, weights: Array, yeses: Array, noes: Array) -> Array:
@@ -57,5 +61,6 @@ def first_guess(table: Table, rng: np.random.Generator) -> Guess:
     candidates = search.distinct(search.neighbours, *near)
     terms = table.terms(candidates)
     chances = expit(terms @ weights.astype(np.float32))
+    sample = rng.permutation(candidates)[: N_DRAWN // 2]
     doubts = chances * (1 - chances)
-    return Guess(weights, doubts @ terms / (doubts.sum() or 1), candidates)
+    return Guess(weights, doubts @ terms / (doubts.sum() or 1), candidates, sample)

@@ -14,7 +14,7 @@ from .._runtime.model import Settings
 from .._runtime.threads import one_pool, threads_for
 from .._typing import Array
 from .answers import Answers
-from .pairs import keys_of
+from .pairs import keys_of, places_in
 
 # The folds need so many answers of each kind.
 LEAST_OF_EACH = 3
@@ -48,9 +48,11 @@ class LearnedTerm:
         return SCALE * pair_products(self.vectors, pairs[:, 0], self.vectors, pairs[:, 1])
 
     def held_out(self, pairs: Array) -> Array:
-        """Return the term by fits that did not see the pair, and NaN where there was none."""
+        """Return the term by fits that did not see the pair, where the metric has any such."""
         evidence, n = self.metric.evidence(), len(self.vectors)
         assert evidence is not None
         keys = pair_keys(evidence.pairs.first, evidence.pairs.second, n)
-        known = dict(zip(keys.tolist(), evidence.values.tolist(), strict=True))
-        return SCALE * np.array([known.get(key, np.nan) for key in keys_of(pairs, n).tolist()])
+        keys, firsts = np.unique(keys, return_index=True)
+        places, values = places_in(keys, keys_of(pairs, n)), self(pairs)
+        values[places >= 0] = SCALE * evidence.values[firsts[places[places >= 0]]]
+        return values

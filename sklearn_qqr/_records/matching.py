@@ -9,7 +9,7 @@ from .grouping import Joins, Linkage, one_each
 from .guess import field_shares
 from .model import MatchModel
 from .pairs import chained, share
-from .questions import queue_questions
+from .questions import N_QUEUED, queue_questions
 from .table import Table
 
 # F1 is best at a cut of half its value, and a mean over pairs understates a group that is one.
@@ -132,11 +132,16 @@ def _questions(model: MatchModel, joins: Joins, units: Array, seed: int) -> Arra
     """Other pairs follow the joins, so that even a table without doubt has questions."""
     table, answers = model.table, model.answers
     rng = np.random.default_rng([seed, len(answers.store.keys)])
-    others = np.vstack([rng.permutation(model.pairs)[:1000], table.search.at_random(1000, rng)])
-    queues = []
-    for own in (joins, Joins(others, model(others), np.ones(len(others)))):
-        is_open = ~answers.were_asked(own.link) & (np.abs(model(own.link) - 0.5) < 0.5)
-        is_open &= ~share(units, own.link)
-        queues.append(queue_questions(own[is_open], table.copies, rng))
+
+    def queued(own: Joins) -> Array:
+        is_open = ~answers.were_asked(own.link) & ~share(units, own.link)
+        is_open &= np.abs(model(own.link) - 0.5) < 0.5
+        return queue_questions(own[is_open], table.copies, rng)
+
+    queues = [queued(joins)]
+    if len(queues[0]) < N_QUEUED:
+        near = model.pairs[rng.permutation(len(model.pairs))[:N_QUEUED]]
+        others = np.vstack([near, table.search.at_random(N_QUEUED, np.random.default_rng(seed))])
+        queues.append(queued(Joins(others, model(others), np.ones(len(others)))))
     pairs = np.vstack(queues)
     return pairs[np.sort(np.unique(table.keys(pairs), return_index=True)[1])]

@@ -5,7 +5,7 @@ import numpy as np
 from .._typing import Array
 from .grouping import Joins
 
-N_QUEUED = 2000
+N_QUEUED = 1000
 # Two questions about one record stand this far apart, since one answer may settle the other.
 SPACING = 30
 

@@ -13,7 +13,7 @@ from .candidates import Search
 from .comparisons import Comparison, RecordComparison, VectorComparison, compare_fields
 from .fields import joined, pair_columns, read_column, telling_columns
 from .neighbours import in_batches
-from .pairs import keys_of, places_in
+from .pairs import distinct_keys, keys_of, places_in
 
 PAIRS_PER_BATCH = 10_000
 
@@ -100,6 +100,6 @@ class Table:
         keys = self.keys(pairs)
         places = places_in(self._keys, keys)
         if (places < 0).any():
-            self._remember(np.unique(keys[places < 0]))
+            self._remember(distinct_keys(keys[places < 0]))
             places = places_in(self._keys, keys)
-        return self._known[self._slots[places]]
+        return self._known.take(self._slots[places], axis=0)

@@ -3,15 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
+from sample_records import pair_f1, people
 from sample_sources import qqr, write_pictures, write_shops
-from scipy import sparse
 from scipy.spatial.distance import pdist
 from sklearn.metrics import roc_auc_score
-from sklearn.neighbors import NearestNeighbors
-
-from sklearn_qqr._app import candidates
-from sklearn_qqr._app.matching import _leads, best_cut, group_matches
 
 
 def write_answers(rows):
@@ -35,48 +30,39 @@ def test_unanswered_products_are_matched_and_the_list_explains_itself(tmp_path, 
     assert pd.read_csv("matches.csv")[["first", "second"]].apply(lambda ids: ids.is_unique).all()
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_a_yes_is_always_in_and_a_no_never_shares_a_group(seed):
-    rng = np.random.default_rng(seed)
-    pairs = rng.permutation(np.transpose(np.triu_indices(14, 1)))[:50]
-    chance = np.r_[np.ones(8), np.sort(rng.random(30))[::-1], np.zeros(12)]
-    noes = [*map(tuple, pairs[-12:].tolist())]
-    found = group_matches(pairs, chance, 0.2, noes, one_to_one=seed % 2)
-    assert found.kept[:8] == [*range(8)]
-    assert len(found.kept) + found.n_against_a_no + found.n_taken == np.sum(chance >= 0.2)
-    held = {
-        (end, g)
-        for pair, g in zip(pairs[found.kept], found.groups, strict=True)
-        for end in pair
-        if g
-    }
-    group_of = dict(held)
-    assert len(group_of) == len(held)
-    assert all(group_of.get(one, "a") != group_of.get(other, "b") for one, other in noes)
+def test_records_come_back_with_their_groups_and_the_telling_column_is_named(capsys):
+    table, person = people(100)
+    table = table.assign(balance=-1 - np.arange(len(table)), group="=1+1")
+    table.to_csv("t.csv", index=False)
+    qqr("match", "t.csv", "--records", "out.csv", "--ignore", "Balance")
+    said, found = capsys.readouterr().out, pd.read_csv("out.csv", keep_default_na=False)
+    assert "no answers, this is a guess" in said
+    assert "street (" in said.split("counted most")[1]
+    assert "balance" not in said.split("counted most")[1]
+    assert found[["first", "balance"]].equals(table[["first", "balance"]])
+    assert (found.group == "'=1+1").all()
+    assert pair_f1(found.qqr_group, person) > 0.95
+    matches = pd.read_csv("matches.csv")
+    assert (found.qqr_group[matches["second"] - 1].to_numpy() == matches.group).all()
+    with pytest.raises(SystemExit, match="--ignore salary names no column"):
+        qqr("match", "t.csv", "--ignore", "salary")
 
 
-def test_the_cut_has_the_best_expected_f1():
-    chance = np.sort(np.random.default_rng(0).beta(0.3, 1, 300))[::-1]
-    by_length = [2 * chance[:k].sum() / (k + chance.sum()) for k in range(301)]
-    assert np.sum(chance >= best_cut(chance)) == np.argmax(by_length)
+def test_a_yes_against_a_no_is_listed_without_a_group(tmp_path, capsys):
+    people(20)[0].to_csv("t.csv", index=False)
+    write_answers([(1, 2, "yes"), (2, 3, "yes"), (1, 3, "no")])
+    qqr("match", "t.csv")
+    assert pd.read_csv("matches.csv").query("answer == 'yes'").group.isna().tolist() == [0, 1]
+    assert "row 2 and t.csv, row 3 would join" in capsys.readouterr().out
 
 
-def test_a_lead_is_over_the_best_rival_at_either_end():
-    pairs, values = np.array([(0, 5), (0, 6), (1, 6), (2, 7)]), np.array([0.9, 0.5, 0.6, 0.3])
-    assert_allclose(_leads(pairs, values), [0.4, -0.4, 0.1, 0.3])
-
-
-@pytest.mark.parametrize("work", [4e8, 3e4])
-def test_candidates_hold_the_nearest_also_when_the_search_is_cut_short(monkeypatch, work):
-    rng = np.random.default_rng(0)
-    words = rng.zipf(1.2, (300, 20)).repeat(2, axis=0) % 5000
-    words[:, :4] = rng.zipf(1.2, (600, 4)) % 5000
-    X = sparse.csr_array((np.ones(words.size), (np.arange(600).repeat(20), words.ravel()))).sign()
-    monkeypatch.setattr(candidates, "SEARCH_WORK", work)
-    found = {*map(tuple, candidates.find_candidates(candidates.unit_features(X), None))}
-    nearest = NearestNeighbors(n_neighbors=1, metric="cosine").fit(X).kneighbors()[1][:, 0]
-    assert np.mean([tuple(sorted(pair)) in found for pair in enumerate(nearest)]) > 0.99
-    assert len(found) <= 5 * 600
+def test_pictures_are_grouped_by_what_the_answers_mean(tmp_path):
+    folder = write_pictures(tmp_path / "in", 80)
+    pairs = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(50, 1)))[:150]
+    write_answers([(f"{i:02}.png", f"{j:02}.png", i % 2 == j % 2) for i, j in pairs])
+    qqr("match", folder, "--records", "out.csv")
+    assert [*pd.read_csv("matches.csv")] == ["first", "second", "probability", "group", "answer"]
+    assert pair_f1(pd.read_csv("out.csv").group[50:], np.arange(30) % 2) > 0.9
 
 
 def test_answers_move_the_map_of_other_pictures(tmp_path):

@@ -97,7 +97,7 @@ def test_refusals_name_their_mend(tmp_path, monkeypatch):
         (["map", first, "-o", "map.png"], "must end in .html"),
         (["map", first, "--answers", "mistyped.csv"], "There is no mistyped.csv"),
         (["match", first, second, "-o", second], "would overwrite"),
-        (["match", first, second], "one yes and one no"),
+        (["match", first, "--records", first], "would overwrite"),
         (["label", first], r"pip install .sklearn-qqr\[app\]"),
     ]:
         with pytest.raises(SystemExit, match=message):

@@ -1,0 +1,42 @@
+"""Made-up records with known groups, and the measure of the groups that are found."""
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics.cluster import pair_confusion_matrix
+
+
+def words(rng, count, syllables=3):
+    letters = rng.choice([*"bdfgklmnprstvz"], (count, syllables)).astype(object)
+    return (letters + rng.choice([*"aeiou"], (count, syllables)).astype(object)).sum(axis=1)
+
+
+def slipped(text, rng):
+    at = rng.integers(len(text))
+    return f"{text[:at]}x{text[at + 1 :]}"
+
+
+def people(count, per_home=1, seed=0):
+    """Return a table and each row's person. Half of the people come again, with one slip."""
+    rng = np.random.default_rng(seed)
+    homes = np.arange(count) // per_home
+    table = pd.DataFrame(
+        {
+            "first": words(rng, count, 2),
+            "last": words(rng, count)[homes],
+            "street": (
+                rng.integers(1, 99, count).astype(str).astype(object) + (" " + words(rng, count))
+            )[homes],
+            "town": rng.choice(words(rng, 6), count)[homes],
+        }
+    )
+    person = np.append(np.arange(count), rng.permutation(count)[: count // 2])
+    table = table.iloc[person].reset_index(drop=True)
+    for row in range(count, len(table)):
+        column = rng.integers(1, 4)
+        table.iloc[row, column] = slipped(table.iloc[row, column], rng)
+    return table, person
+
+
+def pair_f1(found, truth):
+    counts = pair_confusion_matrix(np.asarray(truth), np.asarray(found))
+    return 2 * counts[1, 1] / (2 * counts[1, 1] + counts[0, 1] + counts[1, 0])
