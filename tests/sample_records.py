@@ -19,13 +19,12 @@ def people(count, per_home=1, seed=0):
     """Return a table and each row's person. Half of the people come again, with one slip."""
     rng = np.random.default_rng(seed)
     homes = np.arange(count) // per_home
+    numbers = rng.integers(1, 99, count).astype(str).astype(object)
     table = pd.DataFrame(
         {
             "first": words(rng, count, 2),
             "last": words(rng, count)[homes],
-            "street": (
-                rng.integers(1, 99, count).astype(str).astype(object) + (" " + words(rng, count))
-            )[homes],
+            "street": (numbers + " " + words(rng, count))[homes],
             "town": rng.choice(words(rng, 6), count)[homes],
         }
     )

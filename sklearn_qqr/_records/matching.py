@@ -136,7 +136,7 @@ def _questions(model: MatchModel, joins: Joins, units: Array, seed: int) -> Arra
     def queued(own: Joins) -> Array:
         is_open = ~answers.were_asked(own.link) & ~share(units, own.link)
         is_open &= np.abs(model(own.link) - 0.5) < 0.5
-        return queue_questions(own[is_open], table.copies, rng)
+        return queue_questions(own[is_open], table.copies, not answers.is_yes.any(), rng)
 
     queues = [queued(joins)]
     if len(queues[0]) < N_QUEUED:

@@ -9,6 +9,7 @@ from sklearn.feature_extraction import FeatureHasher
 from sklearn.preprocessing import normalize
 from sklearn.utils import gen_batches
 
+from .._numerics.vectors import pair_products
 from .._typing import Array
 
 HASH_BITS, TEXTS_PER_BATCH = 19, 2000
@@ -58,4 +59,9 @@ def tf_idf(counts: Any, repeats: Array) -> Any:
 
 def cosines(units: Any, first: Array, second: Array) -> Array:
     """`units` has dense or sparse rows of length 1."""
-    return np.asarray((units[first] * units[second]).sum(axis=1)).ravel()
+    if not sparse.issparse(units):
+        return pair_products(units, first, units, second)
+    products = units[first] * units[second]
+    # SciPy's sum would first make a vector as long as a row.
+    rows = np.repeat(np.arange(len(first)), np.diff(products.indptr))
+    return np.bincount(rows, products.data, len(first)).astype(np.float32)

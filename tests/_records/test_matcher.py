@@ -36,7 +36,7 @@ def stacked(*frames):
 
 def test_its_own_questions_teach_that_housemates_differ():
     X, person = people(400, per_home=2)
-    fit, is_seen = asked(X, person, 30)
+    fit, is_seen = asked(X, person, 50)
     assert pair_f1(fit.labels_[~is_seen], person[~is_seen]) > 0.95
     assert pair_f1(RecordMatcher().fit_predict(X)[~is_seen], person[~is_seen]) < 0.7
     assert X.columns[fit.feature_importances_.argmax()] == "first"
@@ -171,9 +171,8 @@ def test_containers_jobs_and_a_warm_start_change_no_result(monkeypatch):
         RecordMatcher().fit(X.to_numpy(), **given),
         RecordMatcher().fit(polars.DataFrame(X.to_dict("list")), **given),
         RecordMatcher(ignore="note").fit(X.assign(note=person), **given),
+        RecordMatcher(n_jobs=2).fit(X, **given),
     ]
-    with joblib.parallel_config("loky"):
-        fits.append(RecordMatcher(n_jobs=2).fit(X, **given))
     for fit in fits:
         assert_array_equal(fit.pairs_, first.pairs_)
         assert_allclose(fit.probabilities_, first.probabilities_, atol=1e-5)

@@ -45,16 +45,7 @@ def test_a_cell_is_tidied(cell, tidy):
 
 @pytest.mark.parametrize(
     "form",
-    [
-        "%Y-%m-%d",
-        "%Y%m%d",
-        "%d/%m/%Y",
-        "%m/%d/%Y",
-        "%d.%m.%y",
-        "%d %b %Y",
-        "%A, %B %d, %Y",
-        "%d-%b-%y",
-    ]
+    "%Y-%m-%d|%Y%m%d|%d/%m/%Y|%m/%d/%Y|%d.%m.%y|%d %b %Y|%A, %B %d, %Y|%d-%b-%y".split("|")
     + ["%Y-%m-%dT10:30:00", "%Y年%m月%d日"],
 )
 def test_dates_are_read_in_the_order_that_their_column_shows(form):
@@ -125,9 +116,7 @@ def linked(chances, cut):
 def test_the_groups_are_those_of_average_linkage_and_one_link_chains_none(seed):
     rng = np.random.default_rng(seed)
     kinds = np.arange(36) // 4
-    chances = np.triu(0.5 * rng.random((36, 36)) + 0.5, 1) ** 3 / 4 + 0.7 * (
-        kinds == kinds[:, None]
-    )
+    chances = 0.25 * rng.random((36, 36)) + 0.7 * (kinds == kinds[:, None])
     chances = np.triu(chances, 1) + np.triu(chances, 1).T
     chances[0, 4] = chances[4, 0] = 0.74
     tree = hierarchy.linkage(1 - chances[np.triu_indices(36, 1)], "average")
