@@ -24,7 +24,7 @@ def standard_errors(gains: Array, weights: Array, groups: Array) -> float:
     return float(total / np.sqrt(variance + 1e-18)) if n_groups > 2 else 0.0
 
 
-def beyond_luck(n_errors: float, n_labels: int) -> bool:
+def beyond_luck(n_errors: float, n_labels: float) -> bool:
     """Luck passes once in as many fits as there are labels, so more labels must show more."""
     return bool(n_errors > ndtri(1 - 1 / max(n_labels, 2)))
 
@@ -33,6 +33,13 @@ def best_of(scores: list[Array], weights: Array, groups: Array) -> int:
     """Return the first candidate that the best does not clearly beat."""
     best = scores[int(np.argmax(np.array(scores) @ weights))]
     return [standard_errors(best - own, weights, groups) < CAUTION for own in scores].index(True)
+
+
+def chances_of_being_best(scores: list[Array], weights: Array, groups: Array) -> Array:
+    """Return how often each candidate wins a bootstrap of the groups: the weights of an average."""
+    by_group = np.array([np.bincount(groups, weights * own)[np.unique(groups)] for own in scores])
+    draws = np.random.default_rng(0).exponential(size=(by_group.shape[1], 100))
+    return np.bincount((by_group @ draws).argmax(axis=0), minlength=len(scores)) / 100
 
 
 def surely_best(scores: list[Array], weights: Array, groups: Array) -> int:

@@ -171,8 +171,7 @@ def _shares_of_lower_ahead(values: Array, pairs: Pairs) -> Array:
 class Jury:
     """Folds of some objects. Scores of one of the `units` are not independent of each other.
 
-    `weights` say how much each score counts, `judged_weights` leave out the votes, and `groups`
-    hold each score's unit.
+    `weights` say how much each score counts, and `groups` hold each score's unit.
     """
 
     def __init__(self, folds: list[Fold], units: Array) -> None:
@@ -184,7 +183,6 @@ class Jury:
         ranked = self._even[self._is_ranked]
         asked = Pairs.join([fold.pairs[fold.queries] for fold in folds])
         self.weights = np.append(ranked.weights / ranked.weights.sum(), _balanced(store, asked))
-        self.judged_weights = self.weights * (np.arange(len(self.weights)) < len(ranked))
         self.groups = units[np.append(ranked.first, asked.first)]
 
     @classmethod

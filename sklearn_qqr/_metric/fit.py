@@ -23,6 +23,7 @@ from .kernel_fit import MAX_LANDMARKS
 from .kernels import GivenKernel
 from .lessons import Lesson
 from .model import Metric, batches_of_rows, directions_of
+from .regression import Batches
 from .scaling import choose_scaling, finished, scalings
 from .stages import (
     Folds,
@@ -31,7 +32,6 @@ from .stages import (
     choose_kernel_part,
     narrowed,
     with_direction,
-    with_fading,
     with_kernel_part,
 )
 from .teaching import LAST_FIT_FACTOR, Sample, Teaching
@@ -49,6 +49,12 @@ class Learned:
     last: Pupil
     folds: Folds
     trusts_labels: bool
+    why_plain: str
+
+    def warn_if_plain(self) -> None:
+        is_due = self.why_plain and self.teaching.n_labels >= PLENTY_OF_LABELS
+        if is_due and not self.teaching.settings.budget.was_stopped:
+            warn(f"The labels taught the metric nothing, so it is the plain one: {self.why_plain}")
 
     def evidence(self, folds: Folds) -> Evidence:
         return self.teaching.evidence(self.sample, folds.jury, folds.values)
@@ -75,27 +81,36 @@ class Learned:
 
 def _enlarged(teaching: Teaching, pupil: Pupil, X: Any) -> Pupil:
     sample = teaching.sample(X, LAST_FIT_FACTOR)
-    batches = (sample.objects[batch] for batch in batches_of_rows(X, len(sample.objects)))
-    rows = Rows.join([pupil.metric.rows(X[batch]).astype(np.float32) for batch in batches])
-    return replace(pupil, rows=rows, copies=sample.copies, lesson=teaching.whole_lesson(sample))
+    tamed = pupil.metric.rows(without_wild_cells(X[sample.objects])).astype(np.float32)
+    return replace(pupil, rows=tamed, copies=sample.copies, lesson=teaching.whole_lesson(sample))
+
+
+def _all_rows(store: LabelStore, sample: Sample, metric: Metric, X: Any) -> Batches:
+    """Yield the whitened points of all the rows with a target, and those targets."""
+    targets, codes = store.targets, np.arange(store.n_objects)
+    if targets is None:
+        assert store.classes is not None
+        assert sample.targets is not None
+        codes = store.classes
+        targets = np.full((codes.max() + 2, sample.targets.shape[1]), np.nan)
+        targets[sample.store.classes] = sample.targets
+    rows = np.flatnonzero(np.isfinite(targets[:, 0])[codes])
+    n_batches = len([*batches_of_rows(X, len(rows))])
+    for batch in (slice(start, None, n_batches) for start in range(n_batches)):  # mixes sorted rows
+        points = metric.rows(without_wild_cells(X[rows[batch]])).points.astype(np.float32)
+        yield metric.geometry.whiten(points), targets[codes[rows[batch]]]
 
 
 def _foresee_labels(folds: Folds, n_labels: int) -> bool:
-    lead = folds.jury.levels_lead(folds.products)
-    if n_labels < 2 * PLENTY_OF_LABELS and folds.pupils[0].lesson.targets is None:
-        # Questions are chosen for being hard, so a few may show their sense only in a search.
-        lead = max(lead, folds.jury.search_lead(folds.products))
-    return beyond_luck(lead, n_labels)
+    lead, n_plenty = folds.jury.levels_lead(folds.products), n_labels / (2 * PLENTY_OF_LABELS)
+    if n_plenty >= 1 or folds.pupils[0].lesson.targets is not None:
+        return beyond_luck(lead, n_labels)
+    # Questions are chosen for being hard, so they may show their sense only in a search. And few
+    # pairs can prove little, so less is asked of them.
+    return beyond_luck(max(lead, folds.jury.search_lead(folds.products)), n_labels * n_plenty / 2)
 
 
-def _warn_of_nothing(teaching: Teaching, reason: str) -> None:
-    if teaching.n_labels >= PLENTY_OF_LABELS and not teaching.settings.budget.was_stopped:
-        warn(f"The labels taught the metric nothing, so it is the plain one: {reason}")
-
-
-def learn_metric(
-    X: Any, store: LabelStore, settings: Settings, is_for_map: bool = False
-) -> Learned:
+def learn_metric(X: Any, store: LabelStore, settings: Settings) -> Learned:
     teaching, given, budget = Teaching(store, settings), None, settings.budget
     sample = teaching.sample(X)
     jury, sampled = teaching.newcomers(sample), X[sample.objects]
@@ -109,7 +124,7 @@ def learn_metric(
     def start(scaling: Coordinates) -> tuple[Rows, Whitening]:
         rng = teaching.rng("coordinates")
         coordinates = finished(scaling, tamed, settings.is_adaptive, rng)
-        rows = coordinates(sampled).astype(np.float32)
+        rows = coordinates(tamed).astype(np.float32)
         return rows, Whitening(coordinates, rows.points, rng)
 
     def pupils(strength: float | None) -> list[Pupil]:
@@ -130,41 +145,47 @@ def learn_metric(
     )
     strength, trusted = whitening.choose_strength(*judge), False
     can_judge = jury.weights.any() and all(len(lesson.pairs) for lesson in lessons)
-    if not budget.report(1, "chose the geometry") and can_judge:
-        last, *others = pupils(strength)
+    was_stopped, why_plain = budget.report(1, "chose the geometry"), ""
+    last, *others = pupils(strength)
+    if can_judge and not was_stopped:
         n_steps, reached, folds = choose_direction(teaching, jury, others, whitening.subspace)
-        rung, weight, folds = choose_kernel_part(teaching, folds, sample.targets, is_for_map)
+        ridge, weight, folds = choose_kernel_part(teaching, folds, sample.targets)
         trusted = _foresee_labels(folds, teaching.n_labels)
-        budget.report(2, f"chose {n_steps} linear steps, and a kernel part of weight {weight}")
+        budget.report(2, f"chose {n_steps} linear steps, and a kernel part of weight {weight:.2f}")
     if trusted:
-        last = last if sample.is_complete else _enlarged(teaching, last, X)
+        batches = None
+        if not sample.is_complete and sample.targets is None:
+            last = _enlarged(teaching, last, X)
+        elif not sample.is_complete:
+            batches = _all_rows(store, sample, last.metric, X)
         last = with_direction(teaching, last, whitening.subspace, n_steps, reached)
-        last = with_fading(with_kernel_part(teaching, last, rung, weight), folds)
+        last = with_kernel_part(teaching, last, ridge, weight, batches)
         has_room = concordance(folds.values, jury.pairs) < 1 - 1 / PLENTY_OF_LABELS
         if has_room and not (strength or n_steps or weight):
-            _warn_of_nothing(
-                teaching,
+            why_plain = (
                 "nothing ranked held-out pairs better than the features do. If that is not good "
-                "enough, give other features, or label pairs that these get wrong.",
+                "enough, give other features, or label pairs that these get wrong."
             )
+    elif can_judge and was_stopped:
+        folds = Folds.of(jury, others)
     else:
         if scaling is not candidates[0]:
             rows, whitening = start(candidates[0])
         last, *others = pupils(whitening.ladder[0])
         folds = Folds.of(jury, others)
         if can_judge:
-            _warn_of_nothing(
-                teaching,
+            why_plain = (
                 "held-out labels were foreseen no better than by chance. Check that the labels "
-                "follow the order of the rows, or give features that bear on them.",
+                "follow the order of the rows, or give features that bear on them."
             )
     if settings.rank is not None:
         last, folds = narrowed(teaching, last, folds, settings.rank)
-    return Learned(teaching, sample, last, folds, trusted)
+    return Learned(teaching, sample, last, folds, trusted, why_plain)
 
 
 def fit_metric(X: Any, store: LabelStore, settings: Settings) -> Fit:
     learned = learn_metric(X, store, settings)
+    learned.warn_if_plain()
     metric, aims = learned.metric, learned.teaching.aims
     assert metric.held_out is not None
     thresholds = metric.held_out.thresholds(settings.a, settings.b, aims.thresholds)

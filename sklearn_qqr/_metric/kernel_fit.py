@@ -9,8 +9,9 @@ from .._runtime.model import Settings
 from .._typing import Array
 from .kernel_part import DECAY, KernelPart
 from .lessons import Lesson
-from .pair_regression import PairRegression
-from .regression import Basis, Regression, regress
+from .loss import Aims
+from .pair_regression import pair_targets
+from .regression import Basis, Batches, regress, regress_in_batches
 from .relevance import count_rounds, has_settled, reweighted
 
 RIDGES = (2.0, 0.2, 0.02)
@@ -21,20 +22,15 @@ ECHO_LABELS = 3
 
 
 @dataclass(frozen=True)
-class Solution:
-    part: KernelPart
-    n_iter: int
-    converged: bool
-
-
-@dataclass(frozen=True)
 class KernelFit:
-    """The part's basis on a lesson's objects, and the regression there at any ridge."""
+    """The part's basis on a lesson's objects, and their `targets` of shape (n_rows, n_outputs)."""
 
     basis: Basis
-    regression: Regression
+    targets: Array
     own_labels: Array
     C: float
+    n_iter: int = 1
+    converged: bool = True
 
     @classmethod
     def of(
@@ -42,42 +38,45 @@ class KernelFit:
         points: Array,
         copies: Array,
         lesson: Lesson,
-        thresholds: Array,
+        aims: Aims,
         settings: Settings,
         rng: np.random.Generator,
         may_weigh: bool,
     ) -> "KernelFit":
         """Fit, weight the coordinates by how much the fit uses them, and repeat."""
-        points, n_labels = points[lesson.objects], lesson.n_labels
+        points, n_labels, C = points[lesson.objects], lesson.n_labels, settings.C
         _, distinct, copies = np.unique(copies[lesson.objects], True, True)
         distinct = np.sort(distinct) if settings.kernel != "linear" else distinct[:0]
 
-        def fit_at(relevance: Array, n_landmarks: int, start: Array | None) -> "KernelFit":
+        def fit_at(relevance: Array, n_landmarks: int, budget: Budget) -> "KernelFit":
             basis = Basis(points, copies, relevance, distinct[:n_landmarks], settings.is_adaptive)
-            if lesson.targets is None:
-                regression: Regression = PairRegression(
-                    basis, lesson, thresholds.astype(np.float32), start, rng
-                )
-            else:
-                regression = regress(basis, lesson.targets)
-            return cls(basis, regression, lesson.own_labels, settings.C)
+            if lesson.targets is not None:
+                return cls(basis, lesson.targets, lesson.own_labels, C)
+            targets, found = pair_targets(basis, lesson, aims, C, budget, rng)
+            return cls(basis, targets, lesson.own_labels, C, found.n_iter, found.converged)
 
-        relevance, start = np.ones(points.shape[1], np.float32), None
-        for _ in range(count_rounds(n_labels, points.shape[1]) * may_weigh * settings.is_adaptive):
-            fit = fit_at(relevance, QUICK_LANDMARKS, start)
-            solve = fit.regression(RIDGES[1], Budget(settings.budget.tol, QUICK_STEPS))
-            relevance, start = reweighted(fit.basis, solve, n_labels), solve.outputs
+        relevance = np.ones(points.shape[1], np.float32)
+        n_rounds = count_rounds(n_labels, points.shape[1])
+        for _ in range(n_rounds if may_weigh and settings.is_adaptive else 0):
+            fit = fit_at(relevance, QUICK_LANDMARKS, Budget(settings.budget.tol, QUICK_STEPS))
+            solve = regress(fit.basis, fit.targets, RIDGES[1] / C)
+            relevance = reweighted(fit.basis, solve, n_labels, lesson.targets is None)
             if has_settled(fit.basis.relevance, relevance):
                 break
         # Steps on the pairs cost much more than a closed form, so many objects get fewer landmarks.
         is_cheap = lesson.targets is not None or len(distinct) <= MAX_LANDMARKS
         wanted = MAX_LANDMARKS if is_cheap else max(n_labels // PAIRS_PER_LANDMARK, QUICK_LANDMARKS)
-        return fit_at(relevance, min(wanted, MAX_LANDMARKS), start)
+        return fit_at(relevance, min(wanted, MAX_LANDMARKS), settings.budget)
 
-    def solve(self, ridge: float, budget: Budget) -> Solution:
-        basis, solve = self.basis, self.regression(ridge / self.C, budget)
-        echoes = (solve.outputs - solve.left_out()) / (1 + self.own_labels[:, None] / ECHO_LABELS)
-        part = KernelPart(
+    def solve(self, ridge: float, batches: Batches | None = None) -> KernelPart:
+        """With `batches` of all the points and their targets, the fit is on those."""
+        basis, ridge = self.basis, ridge / self.C
+        if batches is None:
+            solve = regress(basis, self.targets, ridge)
+        else:
+            solve = regress_in_batches(basis, batches, ridge, are_bounds=self.own_labels.any())
+        echoes = (solve.outputs - solve.left_out) / (1 + self.own_labels[:, None] / ECHO_LABELS)
+        return KernelPart(
             solve.coefficients,
             solve.intercept,
             basis.relevance,
@@ -86,4 +85,3 @@ class KernelFit:
             echoes[basis.chosen],
             basis.gaps / 2,
         )
-        return Solution(part, solve.n_iter, solve.converged)

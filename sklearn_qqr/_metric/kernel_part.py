@@ -40,7 +40,7 @@ class KernelPart:
     The features are a kernel against the `landmarks` or, with no `decay`, the point itself. A
     landmark's echo is what its own labels added to its value. It is taken off under a bump that is
     gone halfway to the next landmark, so a training row lands about where it would if it were new.
-    Further than `familiar` from every landmark, the part falls with the power `fading` of that.
+    Only format 4 sets `fading`: the power by which the part falls beyond a distance `familiar`.
     """
 
     coefficients: Array

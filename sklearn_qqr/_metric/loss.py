@@ -10,7 +10,7 @@ from .._typing import Array
 # Where a and b are not given, the kernel part is aimed at these.
 WIDE_A, WIDE_B = 0.2, 0.8
 # Pairs keep this far from a threshold, or all would gather on it. The kernel has room for more.
-GAP, WIDE_GAP = 0.12, 0.25
+GAP, WIDE_GAP = 0.12, 0.5
 
 
 @dataclass(frozen=True)
@@ -60,5 +60,5 @@ class Aims:
         if a is None or b is None:
             given[int(a is not None) : n_cuts - (b is not None)] = np.nan
         # No part may vanish: a far row has only its direction, and a central one only the axis.
-        squares = np.maximum([1 if all_high else low, high - low + WIDE_GAP, 1 - high], 0.01)
+        squares = np.maximum([1 if all_high else low, high - low + WIDE_GAP / 2, 1 - high], 0.01)
         return cls(thresholds, given, *np.sqrt(squares[:2] / squares[2]).tolist())

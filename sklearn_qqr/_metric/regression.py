@@ -1,24 +1,31 @@
 """Ridge regression on a kernel, with what each row would be if it were left out."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_solve, cholesky, get_blas_funcs, get_lapack_funcs, solve_triangular
+from scipy.linalg import cho_solve, get_blas_funcs, get_lapack_funcs, solve_triangular
 
-from .._runtime.budget import Budget
 from .._typing import Array
 from .kernel_part import distances_between, kernel_of, weigh
+
+Batches = Iterable[tuple[Array, Array]]
 
 
 def _root(matrix: Array, ridge: float) -> Array:
     """Return the lower Cholesky factor of `matrix + ridge * I`, in spite of rounding."""
-    shifted = matrix.copy()
-    shifted.flat[:: len(matrix) + 1] += ridge + 1e-6 * np.trace(matrix)
-    return cholesky(shifted.T, lower=True, overwrite_a=True, check_finite=False)
+    ridge += 1e-6 * np.trace(matrix) + 1e-30
+    for _ in range(8):
+        shifted = matrix.copy()
+        shifted.flat[:: len(matrix) + 1] += ridge
+        root, failed = get_lapack_funcs("potrf", (matrix,))(shifted.T, lower=True, overwrite_a=True)
+        if not failed:
+            break
+        ridge *= 10  # by the last try it passes the trace, and so any eigenvalue
+    return np.asarray(root)
 
 
 def _divided(rows: Array, root: Array, in_place: bool = False) -> Array:
@@ -34,17 +41,12 @@ def _undone(root: Array, coefficients: Array) -> Array:
 
 @dataclass(frozen=True)
 class Solve:
-    """The `outputs` of the taught rows are `kernel @ coefficients + intercept`."""
+    """The `outputs` of the basis's rows are `kernel @ coefficients + intercept`."""
 
-    coefficients: Array
-    intercept: Array
-    outputs: Array
-    left_out: Callable[[], Array]
-    n_iter: int = 1
-    converged: bool = True
-
-
-Regression = Callable[[float, Budget], Solve]
+    coefficients: Array  # (n_landmarks, n_outputs)
+    intercept: Array  # (n_outputs,)
+    outputs: Array  # (n_rows, n_outputs)
+    left_out: Array  # the same, each by a fit without that row and its copies
 
 
 @dataclass(frozen=True)
@@ -94,55 +96,58 @@ class Basis:
         return np.asarray(among.min(axis=1, initial=2))
 
 
-class Smoother:
-    """The fit of a ridge regression onto any centred T is `axes @ (axes.T @ T)`."""
-
-    def __init__(self, basis: Basis, ridge: float) -> None:
-        self.basis, self.features = basis, basis.features
-        self.root = _root(self.features.gram, ridge)
-
-    @cached_property
-    def axes(self) -> Array:
-        return _divided(self.features.values, self.root)
-
-    def weights(self, point: Array) -> Array:
-        """Return the weights of the features that give `axes @ point`."""
-        return _undone(self.root, point)
-
-    def solve(self, weights: Array, targets: Array | None = None) -> Solve:
-        """Without targets, a row that is left out is predicted from the others' outputs."""
-        features, members, copies = self.features, self.basis.members, self.basis.copies
-        outputs = features.values @ weights
-
-        def left_out() -> Array:
-            known, axes = outputs if targets is None else targets, self.axes
-            # The features are centred, so each row also has its part in the mean.
-            leverages = np.einsum("ij,ij->i", axes, axes)[:, None] + 1 / len(axes)
-            own, share = (members @ (leverages * known))[copies], (members @ leverages)[copies]
-            return (axes @ (axes.T @ known) - own) / np.maximum(1 - share, 1e-4)
-
-        coefficients = weights if features.root is None else _undone(features.root, weights)
-        return Solve(coefficients, -features.mean @ weights, outputs, left_out)
+def smoother(basis: Basis, ridge: float) -> tuple[Array, Array]:
+    """Return A, such that `A @ A.T @ T` fits a centred T, and the normal equations' factor."""
+    root = _root(basis.features.gram, ridge)
+    return _divided(basis.features.values, root), root
 
 
-def regress(basis: Basis, targets: Array) -> Regression:
+def regress(basis: Basis, targets: Array, ridge: float) -> Solve:
+    """`targets` has shape (n_rows, n_outputs)."""
     targets = targets - targets.mean(axis=0)
-
-    def on_features(ridge: float, _: Budget) -> Solve:
-        smoother, moments = Smoother(basis, ridge), basis.features.values.T @ targets
-        return smoother.solve(
-            cho_solve((smoother.root, True), moments, check_finite=False), targets
-        )
-
-    def on_landmarks(ridge: float, _: Budget) -> Solve:
-        """Where every row is a landmark, one factor of the kernel does, at a third of the work."""
+    if basis.is_radial and len(basis.chosen) == len(targets):
+        # Where every row is a landmark, one factor of the kernel does, at a third of the work.
         root = _root(basis.kernel, ridge)
         coefficients = cho_solve((root, True), targets, check_finite=False)
-
-        def left_out() -> Array:
-            inverse = get_lapack_funcs("trtri", (root,))(root, lower=True)[0]
-            return targets - coefficients / np.einsum("ij,ij->j", inverse, inverse)[:, None]
-
+        inverse = get_lapack_funcs("trtri", (root,))(root, lower=True)[0]
+        left_out = targets - coefficients / np.einsum("ij,ij->j", inverse, inverse)[:, None]
         return Solve(coefficients, 0 * targets[0], basis.kernel @ coefficients, left_out)
+    features, (axes, root), copies = basis.features, smoother(basis, ridge), basis.copies
+    weights = _undone(root, axes.T @ targets)
+    outputs = features.values @ weights
+    # The features are centred, so each row also has its part in the mean.
+    leverages = np.einsum("ij,ij->i", axes, axes)[:, None] + 1 / len(axes)
+    own, share = ((basis.members @ part)[copies] for part in (leverages * targets, leverages))
+    coefficients = weights if features.root is None else _undone(features.root, weights)
+    left_out = (outputs - own) / np.maximum(1 - share, 1e-4)
+    return Solve(coefficients, -features.mean @ weights, outputs, left_out)
 
-    return on_landmarks if basis.is_radial and len(basis.chosen) == len(targets) else on_features
+
+def regress_in_batches(basis: Basis, batches: Batches, ridge: float, are_bounds: bool) -> Solve:
+    """Sum the normal equations over batches of points and targets. One row then hardly counts.
+
+    Targets that `are_bounds` may be passed: a row then aims at what the fit so far gives it.
+    """
+    centre, width, n_rows, n_solved = basis.kernel.mean(axis=0), basis.kernel.shape[1], 0, 0
+    penalty = ridge * (basis.kernel[basis.chosen] if basis.is_radial else np.eye(width))
+    sums = products = np.zeros(())
+
+    def solved() -> tuple[Array, Array]:
+        centred = products[:width] - np.outer(sums[:width], sums) / n_rows
+        found = cho_solve((_root(centred[:, :width] + penalty, 0), True), centred[:, width:])
+        return found.astype(np.float32), (sums[width:] - sums[:width] @ found) / n_rows
+
+    for points, targets in batches:
+        if basis.is_radial:
+            points = kernel_of(distances_between(weigh(points, basis.relevance), basis.landmarks))
+        if are_bounds and n_rows > max(2 * width, 1.2 * n_solved):
+            (coefficients, intercept), n_solved = solved(), n_rows
+        if n_solved:
+            given = (points - centre) @ coefficients + intercept
+            targets = np.where((targets > 0) == (given > targets), given, targets)
+        rows = np.hstack([points - centre, targets], dtype=np.float32)
+        n_rows, sums, products = n_rows + len(rows), sums + rows.sum(0), products + rows.T @ rows
+    coefficients = solved()[0]
+    intercept = -(centre + sums[:width] / n_rows).astype(np.float32) @ coefficients
+    outputs = basis.kernel @ coefficients + intercept
+    return Solve(coefficients, intercept, outputs, outputs)

@@ -32,7 +32,7 @@ def has_settled(before: Array, after: Array) -> bool:
     return bool(np.linalg.norm(change) < SETTLED * np.linalg.norm(after))
 
 
-def reweighted(basis: Basis, solve: Solve, n_labels: int) -> Array:
+def reweighted(basis: Basis, solve: Solve, n_labels: int, by_pairs: bool) -> Array:
     """Weight each coordinate by the mean square slope, along it, of the outputs' lengths."""
     points, relevance, distances = basis.points, basis.relevance, basis.distances
     rates = np.dot(directions_of(solve.outputs), solve.coefficients.T)
@@ -46,7 +46,9 @@ def reweighted(basis: Basis, solve: Solve, n_labels: int) -> Array:
         return relevance
     values, axes = np.linalg.eigh(mixing * uses + (1 - mixing) * np.diag(uses.diagonal()))
     values = np.maximum(values, 0) / values.mean()
-    relevance = (axes * (values / (1 + SATURATION * values)) ** (say / 2)) @ axes.T
+    # Targets that were fitted to pairs confirm the weights that they were fitted with.
+    saturation = max(SATURATION, HALF_SAY_LABELS / n_labels) if by_pairs else SATURATION
+    relevance = (axes * (values / (1 + saturation * values)) ** (say / 2)) @ axes.T
     # Medians, so that a wild row does not set the kernel's width.
     before, after = (np.median(np.linalg.norm(v, axis=1)) for v in (points, points @ relevance))
     return (relevance * (before / after if after else 1)).astype(np.float32)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._judging.choosing import best_of
+from .._judging.choosing import best_of, chances_of_being_best
 from .._judging.jury import Fold, Jury, Products
 from .._numerics.axes import leading_axes
 from .._runtime.budget import Budget
@@ -14,14 +14,16 @@ from .._typing import Array
 from .coordinates import Rows
 from .descent import Descent, Learner, choose_steps, products_of
 from .direction import DirectionFit
-from .kernel_fit import RIDGES, KernelFit, Solution
+from .kernel_fit import RIDGES, KernelFit
+from .kernel_part import KernelPart
 from .learners import LinearLearner
 from .lessons import Lesson
 from .model import Metric, directions_of
+from .regression import Batches
 from .teaching import Teaching
 
 # The shares of its full length that the kernel part may have.
-WEIGHTS: tuple[float, ...] = (0.0, 0.15, 0.4, 1.0)
+WEIGHTS: tuple[float, ...] = (1.0, 0.4, 0.0)
 
 
 @dataclass(frozen=True)
@@ -101,12 +103,11 @@ def with_direction(
     return pupil.having(n_steps, direction=fit.direction(n_steps, reached))
 
 
-def _kernel_fit(teaching: Teaching, pupil: Pupil, points: Array) -> KernelFit:
-    rng, thresholds = teaching.rng("kernel part", pupil.number), teaching.aims.thresholds
+def _kernel_fit(teaching: Teaching, pupil: Pupil, points: Array, budget: Budget) -> KernelFit:
+    rng = teaching.rng("kernel part", pupil.number)
     may_weigh = pupil.rows.columns is None  # sparse columns have weights of their own
-    return KernelFit.of(
-        points, pupil.copies, pupil.lesson, thresholds, teaching.settings, rng, may_weigh
-    )
+    settings = replace(teaching.settings, budget=budget)
+    return KernelFit.of(points, pupil.copies, pupil.lesson, teaching.aims, settings, rng, may_weigh)
 
 
 def _weighted(teaching: Teaching, metric: Metric, weight: float) -> dict[str, float]:
@@ -116,20 +117,19 @@ def _weighted(teaching: Teaching, metric: Metric, weight: float) -> dict[str, fl
 
 
 def choose_kernel_part(
-    teaching: Teaching, folds: Folds, targets: Array | None, is_for_map: bool
-) -> tuple[int, float, Folds]:
-    """Return the rung of the part's ridge, and its weight."""
+    teaching: Teaching, folds: Folds, targets: Array | None
+) -> tuple[float, float, Folds]:
+    """Return the part's ridge and its weight."""
     jury, settings, metric = folds.jury, teaching.settings, folds.pupils[0].metric
     directions, quiet = folds.products, Budget(settings.budget.tol, settings.budget.max_iter)
     if metric.has_unit_direction:
         directions = [*map(Fold.cosines, jury.folds, directions)]
 
-    def attempts(pupil: Pupil, fold: Fold) -> list[tuple[Solution, Array]]:
+    def attempts(pupil: Pupil) -> list[tuple[KernelPart, Array]]:
         points = pupil.metric.geometry.whiten(pupil.rows.points)
-        fit = _kernel_fit(teaching, pupil, points)
-        found = [fit.solve(ridge, quiet) for ridge in RIDGES]
-        distances = found[0].part.distances(points)
-        return [(one, one.part.at(points, distances)) for one in found]
+        parts = [*map(_kernel_fit(teaching, pupil, points, quiet).solve, RIDGES)]
+        distances = parts[0].distances(points)
+        return [(part, part.at(points, distances)) for part in parts]
 
     def joined(parts: list[Products], weight: float) -> list[Products]:
         scale, shared = (v**2 for v in _weighted(teaching, metric, weight).values())
@@ -138,66 +138,42 @@ def choose_kernel_part(
             for part, own in zip(parts, directions, strict=True)
         ]
 
-    # Where listed pairs are to show groups, an unlinked neighbour is no wrong vote.
-    shows_groups = targets is None and (is_for_map or teaching.has_groups)
-    counted = jury.judged_weights if shows_groups else jury.weights
     # Small fits spend their time in Python, where threads only wait for each other.
     is_large = len(folds.pupils[0].lesson.objects) >= MIN_THREADED_ROWS
-    by_fold = side_by_side(
-        settings.n_threads if is_large else 1, attempts, folds.pupils, jury.folds
-    )
-    by_rung = [[tried[rung][1] for tried in by_fold] for rung in range(len(RIDGES))]
+    by_fold = side_by_side(settings.n_threads if is_large else 1, attempts, folds.pupils)
+    by_ridge = [[outputs for _, outputs in own] for own in zip(*by_fold, strict=True)]
     if targets is None:
-        whole = [jury.scores(joined(jury.products(one), 1.0)) for one in by_rung]
-        rung = best_of(whole, counted, jury.groups)
+        whole = [jury.scores(joined(jury.products(one), 1.0)) for one in by_ridge]
+        shares = chances_of_being_best(whole, jury.weights, jury.groups)
     else:
-        rung = int(np.argmin([jury.squared_error(one, targets) for one in by_rung]))
-    parts = jury.products(by_rung[rung])
-    # Groups need a good share, and get all in a tie. Other pairs may be near misses, and tear.
-    shares = WEIGHTS
-    if shows_groups or targets is not None:
-        shares = (*WEIGHTS[:-3:-1], WEIGHTS[0])
-    scores = [jury.scores(joined(parts, weight)) for weight in shares]
-    weight = shares[best_of(scores, counted, jury.groups)]
+        errors = [jury.squared_error(one, targets) for one in by_ridge]
+        shares = np.eye(len(RIDGES))[np.argmin(errors)]
+    best = int(np.argmax(shares))
+    parts = jury.products(by_ridge[best])
+    scores = [jury.scores(joined(parts, weight)) for weight in WEIGHTS]
+    if targets is None:
+        weight = float(chances_of_being_best(scores, jury.weights, jury.groups) @ WEIGHTS)
+    else:
+        # Classes and targets are known to form groups, so a tie goes to the larger weight.
+        weight = WEIGHTS[best_of(scores, jury.weights, jury.groups)]
     pupils = [
-        _with_part(teaching, pupil, tried[rung][0], weight) if weight else pupil
-        for pupil, tried in zip(folds.pupils, by_fold, strict=True)
+        pupil.having(kernel_part=own[best][0], **_weighted(teaching, pupil.metric, weight))
+        for pupil, own in zip(folds.pupils, by_fold, strict=True)
     ]
-    return rung, weight, Folds(jury, pupils, joined(parts, weight))
+    ridge = float(np.exp(shares @ np.log(RIDGES)))
+    return ridge, weight, Folds(jury, pupils if weight else folds.pupils, joined(parts, weight))
 
 
-def _with_part(teaching: Teaching, pupil: Pupil, found: Solution, weight: float) -> Pupil:
-    parts = _weighted(teaching, pupil.metric, weight)
-    pupil = pupil.having(found.n_iter, kernel_part=found.part, **parts)
-    return replace(pupil, converged=found.converged)
-
-
-def with_fading(pupil: Pupil, folds: Folds) -> Pupil:
-    """Let the part fade for a row that lies further off than held-out rows of known classes did.
-
-    It halves, about, for each step as large as that from their median to their upper tenth.
-    """
-    part, gaps = pupil.metric.kernel_part, []
-    if (
-        part is None
-        or not pupil.metric.has_unit_direction
-        or folds.jury.folds[0].store.classes is None
-    ):
-        return pupil
-    for fold, own in zip(folds.jury.folds, folds.pupils, strict=True):
-        assert own.metric.kernel_part is not None
-        points = own.metric.geometry.whiten(own.rows.points[fold.held_out])
-        gaps.append(own.metric.kernel_part.distances(points).min(axis=1))
-    median, familiar = np.quantile(np.concatenate(gaps), [0.5, 0.9]).tolist()
-    fading = float(np.log(2) / np.log(familiar / median + 1e-2))
-    return pupil.having(kernel_part=replace(part, familiar=familiar, fading=fading))
-
-
-def with_kernel_part(teaching: Teaching, pupil: Pupil, rung: int, weight: float) -> Pupil:
+def with_kernel_part(
+    teaching: Teaching, pupil: Pupil, ridge: float, weight: float, batches: Batches | None
+) -> Pupil:
     if not weight:
         return pupil
-    fit = _kernel_fit(teaching, pupil, pupil.metric.geometry.whiten(pupil.rows.points))
-    return _with_part(teaching, pupil, fit.solve(RIDGES[rung], teaching.settings.budget), weight)
+    points = pupil.metric.geometry.whiten(pupil.rows.points)
+    fit = _kernel_fit(teaching, pupil, points, teaching.settings.budget)
+    parts = _weighted(teaching, pupil.metric, weight)
+    pupil = pupil.having(fit.n_iter, kernel_part=fit.solve(ridge, batches), **parts)
+    return replace(pupil, converged=fit.converged)
 
 
 def narrowed(teaching: Teaching, last: Pupil, folds: Folds, rank: int) -> tuple[Pupil, Folds]:

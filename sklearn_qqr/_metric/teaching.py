@@ -1,7 +1,6 @@
 """The labels as the metric learns from them, and the sample of objects that it chooses on."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 from zlib import crc32
 
@@ -10,9 +9,8 @@ from scipy import sparse
 
 from .._judging.evidence import Evidence
 from .._judging.jury import Jury
-from .._labels.groups import Groups, with_implied_pairs
+from .._labels.groups import with_implied_pairs
 from .._labels.levels import LOW
-from .._labels.sampling import listed_pairs
 from .._labels.store import LabelStore, pair_keys
 from .._numerics.vectors import distinct_rows
 from .._runtime.model import Settings
@@ -59,16 +57,6 @@ class Teaching:
         n, counts = labels.n_objects, labels.counts
         self.aims = Aims.of(settings.a, settings.b, len(counts) - 1, counts[-1] == n * (n - 1) // 2)
 
-    @cached_property
-    def has_groups(self) -> bool:
-        """Whether listed pairs alone link most of their objects to several, as classes do."""
-        labels = self.labels
-        if labels.implied_counts.any() or labels.is_by_row:
-            return False
-        groups = Groups.among(listed_pairs(labels), labels.n_objects, labels.scale.high)
-        sizes, are_parted = groups.sizes, len(groups.unlike) and np.diff(groups.unlike).all()
-        return bool(are_parted and sizes[sizes > 2].sum() > 2 * np.sum(sizes == 2))
-
     def rng(self, stage: str, fold: int = 0) -> np.random.Generator:
         """Each stage has its own stream, so that a change in one does not stir the others."""
         return np.random.default_rng([self._seed, crc32(stage.encode()), fold])
@@ -108,16 +96,16 @@ class Teaching:
         # There are no more independent labels about new classes than there are classes.
         return Jury.of(sample.store, sample.copies, kinds.max() + 1, self.rng("strangers"), kinds)
 
+    def _lesson(self, sample: Sample, store: LabelStore, rows: Array, number: int) -> Lesson:
+        lesson = Lesson.of(store, rows, sample.targets, self.rng("lesson", number))
+        # Pairs that the links imply are no further evidence.
+        return replace(lesson, n_labels=min(lesson.n_labels, self.n_labels))
+
     def lessons(self, sample: Sample, jury: Jury) -> list[Lesson]:
-        return [
-            Lesson.of(fold.training, fold.kept, sample.targets, self.rng("lesson", at))
-            for at, fold in enumerate(jury.folds)
-        ]
+        return [self._lesson(sample, f.training, f.kept, at) for at, f in enumerate(jury.folds, 1)]
 
     def whole_lesson(self, sample: Sample) -> Lesson:
-        return Lesson.of(
-            sample.store, np.arange(len(sample.objects)), sample.targets, self.rng("whole lesson")
-        )
+        return self._lesson(sample, sample.store, np.arange(len(sample.objects)), 0)
 
     def evidence(self, sample: Sample, jury: Jury, values: Array) -> Evidence:
         """`values` are the similarities of the jury's pairs."""

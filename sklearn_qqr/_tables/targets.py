@@ -1,6 +1,8 @@
 """Any array `y` as pair labels: classes, continuous targets, or tags."""
 
 from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -44,7 +46,8 @@ def _type_of(cells: Array) -> str:
         return "tags"
     floats = cells
     if cells.dtype == object:
-        floats = np.array([cell for cell in cells.flat if isinstance(cell, float | np.floating)])
+        kinds = float | np.floating | Decimal | Fraction
+        floats = np.array([float(cell) for cell in cells.flat if isinstance(cell, kinds)])
     if floats.dtype.kind == "f" and (np.modf(floats)[0] ** 2 > 0).any():
         return "continuous"
     return "tags" if cells.ndim == 2 and cells.shape[1] > 1 else "classes"
@@ -53,7 +56,7 @@ def _type_of(cells: Array) -> str:
 def doubt_whole_numbers(y: Any) -> None:
     """Warn of whole numbers that look like a quantity: too many, with gaps or in a bell."""
     cells = np.empty(0) if sparse.issparse(y) else _cells_of(y)
-    if cells.dtype == object and all(type(cell) in (int, float) for cell in cells.flat):
+    if cells.dtype == object and all(type(cell) in (int, float, Decimal) for cell in cells.flat):
         cells = cells.astype(float)
     if cells.dtype.kind not in "iuf" or not cells.size or _type_of(cells) == "continuous":
         return

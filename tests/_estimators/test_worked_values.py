@@ -125,7 +125,13 @@ def test_two_sources_of_labels_must_agree_on_names():
         PairLabels.from_edges([pair], [label], names=["x", "y", "z"])
         for pair, label in ((("x", "y"), 1), (("y", "z"), -1))
     )
-    assert QQREmbedding().fit(np.eye(3), one, pairs=other).pair_prior_ == {"low": 0.5, "high": 0.5}
+    X = np.array([[0.0, 1.0], [0.1, 1.0], [3.0, 0.0]])
+    qqr = QQREmbedding().fit(X, one, pairs=other)
+    assert qqr.pair_prior_ == {"low": 0.5, "high": 0.5}
+    assert [qqr.score(rows, one, pairs=other) for rows in (X, X[::-1])] == [1, 0]
+    # The high pair lies closer than the low one, but further than the unlabelled one.
+    X[1:] = [1.5, 0.5], [-0.3, 1.1]
+    assert qqr.score(X, one, pairs=other) == 1 > qqr.score(X, one)
     turned = PairLabels.from_edges([("y", "z")], [-1], names=["z", "y", "x"])
     with pytest.raises(ValueError, match="name their objects differently"):
         QQREmbedding().fit(np.eye(3), one, pairs=turned)

@@ -58,7 +58,7 @@ def test_loss_gradient():
     store = store_of(listed).combine(
         store_of(PairLabels.from_classes([0, 0, 1, 1, 2, 2, None, None]))
     )
-    loss = PairObjective(IntervalLoss(np.array([0.2, 0.8])), all_pairs(store), 8)
+    loss = PairObjective(IntervalLoss(np.array([0.2, 0.8])), all_pairs(store), 8, 0.5)
     outputs = rng.normal(size=(8, 4))
     numeric = approx_fprime(outputs.ravel(), lambda flat: loss(flat.reshape(8, 4))[0], 1e-7)
     assert_allclose(loss(outputs)[1].ravel(), numeric, atol=1e-5)

@@ -2,7 +2,6 @@
 
 import gc
 import weakref
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -61,10 +60,6 @@ def test_unseen_digits_stay_distinct(digits):
     unseen = X_new[y_new >= 5], y_new[y_new >= 5]
     qqr = QQREmbedding().fit(X[y < 5], y[y < 5])
     assert retrieval_score(qqr, *unseen) > retrieval_score(RAW, *unseen) - 0.1
-    unfaded = replace(qqr._model, kernel_part=replace(qqr._model.kernel_part, fading=0.0))
-    assert retrieval_score(qqr, *unseen) > retrieval_score(
-        FunctionTransformer(unfaded.vectors), *unseen
-    )
 
 
 def test_unrelated_new_records_are_not_called_similar():
@@ -146,7 +141,12 @@ def test_the_last_fit_reads_beyond_the_sample_of_a_memory_mapped_array(
     monkeypatch.setattr(teaching, "MAX_SAMPLED", 200)
     monkeypatch.setattr(teaching, "MIN_SAMPLED", 200)
     qqr = QQREmbedding().fit(np.load(tmp_path / "X.npy", mmap_mode="r"), labels)
-    assert len(qqr._model.kernel_part.landmarks) == 400
+    if labelling == "pairs":
+        assert len(qqr._model.kernel_part.landmarks) == 400
+    else:
+        monkeypatch.setattr("sklearn_qqr._metric.fit._all_rows", lambda *_: None)
+        on_sample = retrieval_score(QQREmbedding().fit(X, y), X_new, y_new)
+        assert retrieval_score(qqr, X_new, y_new) > on_sample + 0.01
     assert retrieval_score(qqr, X_new, y_new) > retrieval_score(RAW, X_new, y_new) + 0.15
 
 

@@ -1,5 +1,7 @@
 """What the next step of a pipeline sees: training rows beside new ones."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -15,8 +17,9 @@ from sklearn.preprocessing import normalize, scale
 from threadpoolctl import threadpool_limits
 
 from sklearn_qqr import PairLabels, QQREmbedding
-from sklearn_qqr._metric.regression import Basis, regress
+from sklearn_qqr._metric.regression import Basis, regress, regress_in_batches
 from sklearn_qqr._metric.teaching import Teaching
+from sklearn_qqr._runtime import threads
 from sklearn_qqr._runtime.budget import Budget
 from sklearn_qqr._runtime.model import Settings
 from sklearn_qqr._tables.pair_labels import store_of
@@ -37,21 +40,29 @@ def small_basis(copies, n_landmarks):
 
 def test_left_out_rows_are_those_of_kernel_ridge_fitted_without_them():
     basis, targets = small_basis(np.arange(30), 30)
-    found = regress(basis, targets)(0.3, Budget()).left_out()
+    found = regress(basis, targets, 0.3).left_out
     for at, others in enumerate(~np.eye(30, dtype=bool)):
         refit = KernelRidge(alpha=0.3, kernel="precomputed")
         refit.fit(basis.kernel[np.ix_(others, others)], targets[others])
         assert_allclose(found[at], refit.predict(basis.kernel[[at]][:, others])[0], atol=1e-3)
 
 
+@pytest.mark.parametrize("n_landmarks", [12, 30])
+def test_batches_give_the_regression_on_all_their_rows(n_landmarks):
+    basis, targets = small_basis(np.arange(40) % 30, n_landmarks)
+    batches = zip(np.array_split(basis.points, 3), np.array_split(targets + 5, 3), strict=True)
+    found = regress_in_batches(basis, batches, 0.3, are_bounds=False)
+    assert_allclose(found.outputs, regress(basis, targets, 0.3).outputs, atol=1e-3)
+
+
 def test_copies_are_left_out_together_among_fewer_landmarks():
     basis, targets = small_basis(np.arange(40) % 30, 12)
-    solve, values = regress(basis, targets)(0.3, Budget()), basis.features.values
+    solve, values = regress(basis, targets, 0.3), basis.features.values
     assert_allclose(basis.kernel @ solve.coefficients + solve.intercept, solve.outputs, atol=1e-9)
     for at in (0, 20):
         others = basis.copies != basis.copies[at]
         refit = Ridge(0.3).fit(values[others], targets[others])
-        assert_allclose(solve.left_out()[at], refit.predict(values[[at]])[0], atol=1e-3)
+        assert_allclose(solve.left_out[at], refit.predict(values[[at]])[0], atol=1e-3)
 
 
 def test_votes_on_overlapping_classes_are_no_surer_than_they_should_be():
@@ -150,17 +161,22 @@ def test_the_sample_keeps_a_few_links_and_a_rare_class_among_many_rows():
 
 
 @pytest.mark.parametrize("kind", ["classes", "pairs"])
-def test_the_threads_change_no_result(kind):
-    X, y = PIXELS[:300], DIGIT[:300]
-    pairs = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(300, 1)))[:1000]
-    y = (
-        y
-        if kind == "classes"
-        else PairLabels.from_edges(pairs, np.equal(*y[pairs.T]), n_objects=300)
+def test_the_threads_change_no_result(kind, monkeypatch):
+    X, y, pools = PIXELS[:1300], DIGIT[:1300], []
+    pairs = np.random.default_rng(0).permutation(1300).reshape(-1, 2)
+    if kind == "pairs":
+        y = PairLabels.from_edges(pairs, np.equal(*y[pairs.T] % 2), n_objects=1300)
+    monkeypatch.setattr(
+        threads, "ThreadPoolExecutor", lambda n: pools.append(n) or ThreadPoolExecutor(n)
     )
-    alone = QQREmbedding().fit(X, y).pairwise(X)
+    with threadpool_limits(1):
+        alone = QQREmbedding().fit(X, y).pairwise(X)
+    assert not pools
     with threadpool_limits(2):
-        assert_allclose(QQREmbedding().fit(X, y).pairwise(X), alone, atol=1e-6)
+        shared = QQREmbedding().fit(X, y).pairwise(X)
+    assert pools == [2]
+    # The BLAS sums in another order on two threads, in single precision.
+    assert_allclose(shared, alone, atol=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore:.*nothing ranked held-out pairs better")
