@@ -74,7 +74,7 @@ class KernelFit:
         if batches is None:
             solve = regress(basis, self.targets, ridge)
         else:
-            solve = regress_in_batches(basis, batches, ridge, are_bounds=self.own_labels.any())
+            solve = regress_in_batches(basis, batches, ridge, are_bounds=bool(self.own_labels.any()))
         echoes = (solve.outputs - solve.left_out) / (1 + self.own_labels[:, None] / ECHO_LABELS)
         return KernelPart(
             solve.coefficients,

@@ -32,7 +32,7 @@ def weigh(points: Array, relevance: Array) -> Array:
     return points * relevance if relevance.ndim == 1 else points @ relevance
 
 
-@stored_as("part without echoes")
+@stored_as("kernel ridge part")
 @dataclass(frozen=True, eq=False)
 class KernelPart:
     """`features @ coefficients + intercept`, less the echo of a landmark that is very near.
@@ -40,7 +40,6 @@ class KernelPart:
     The features are a kernel against the `landmarks` or, with no `decay`, the point itself. A
     landmark's echo is what its own labels added to its value. It is taken off under a bump that is
     gone halfway to the next landmark, so a training row lands about where it would if it were new.
-    Only format 4 sets `fading`: the power by which the part falls beyond a distance `familiar`.
     """
 
     coefficients: Array
@@ -50,8 +49,6 @@ class KernelPart:
     landmarks: Array
     echoes: Array
     radii: Array
-    familiar: float = np.inf
-    fading: float = 0.0
 
     def __call__(self, points: Array) -> Array:
         return self.at(points, self.distances(points))
@@ -66,5 +63,4 @@ class KernelPart:
         nearest = distances.argmin(axis=1)
         gaps = distances[np.arange(len(points)), nearest][:, None]
         bumps = np.square(1 - np.square(np.minimum(gaps / self.radii[nearest, None], 1)))
-        values = features @ self.coefficients + self.intercept - bumps * self.echoes[nearest]
-        return values * np.maximum(gaps / self.familiar, 1) ** -self.fading
+        return features @ self.coefficients + self.intercept - bumps * self.echoes[nearest]

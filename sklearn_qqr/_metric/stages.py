@@ -110,7 +110,7 @@ def _kernel_fit(teaching: Teaching, pupil: Pupil, points: Array, budget: Budget)
     return KernelFit.of(points, pupil.copies, pupil.lesson, teaching.aims, settings, rng, may_weigh)
 
 
-def _weighted(teaching: Teaching, metric: Metric, weight: float) -> dict[str, float]:
+def _weighted(teaching: Teaching, metric: Metric, weight: float) -> dict[str, Any]:
     """A table's rows have the shared axis already. Wide ones get it with the part."""
     aims = teaching.aims
     return {"weight": weight * aims.learned, "shared": metric.shared or weight * aims.shared}

@@ -82,7 +82,7 @@ class Teaching:
 
     def newcomers(self, sample: Sample) -> Jury:
         """Return the jury that holds out objects."""
-        return Jury.of(sample.store, sample.copies, self.n_labels, self.rng("newcomers"))
+        return Jury.of(sample.store, sample.copies, self.n_labels, self.rng("object folds"))
 
     def strangers(self, sample: Sample) -> Jury | None:
         """Return the jury that holds out whole classes, if there are any to hold out."""
@@ -94,10 +94,10 @@ class Teaching:
             return None
         kinds = np.unique(np.where(whole, -classes, sample.copies), return_inverse=True)[1]
         # There are no more independent labels about new classes than there are classes.
-        return Jury.of(sample.store, sample.copies, kinds.max() + 1, self.rng("strangers"), kinds)
+        return Jury.of(sample.store, sample.copies, kinds.max() + 1, self.rng("class folds"), kinds)
 
     def _lesson(self, sample: Sample, store: LabelStore, rows: Array, number: int) -> Lesson:
-        lesson = Lesson.of(store, rows, sample.targets, self.rng("lesson", number))
+        lesson = Lesson.of(store, rows, sample.targets, self.rng("training set", number))
         # Pairs that the links imply are no further evidence.
         return replace(lesson, n_labels=min(lesson.n_labels, self.n_labels))
 
