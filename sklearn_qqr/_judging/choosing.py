@@ -9,12 +9,12 @@ from .._typing import Array
 
 # A candidate that learns more must lead by this many standard errors.
 CAUTION = 0.5
-# A ladder is left after so many rungs without a gain.
+# A search stops after so many candidates without a gain.
 PATIENCE = 2
 
 
 def standard_errors(gains: Array, weights: Array, groups: Array) -> float:
-    """Return the weighted mean gain over its standard error. Each group is one observation."""
+    """Return the weighted mean gain over its standard error. All have shape (n_scores,)."""
     if not weights.any():
         return 0.0
     total = gains @ weights
@@ -49,10 +49,10 @@ def surely_best(scores: list[Array], weights: Array, groups: Array) -> int:
     return best_of(scores, weights, groups) if is_sure else 0
 
 
-def climb(ladder: Iterable[Array], weights: Array) -> list[Array]:
-    """Return the scores of the rungs, which are made on demand, until they have stopped gaining."""
+def until_no_gain(candidates: Iterable[Array], weights: Array) -> list[Array]:
+    """Return the scores of the candidates, which are made on demand, until they stop gaining."""
     scores = []
-    for found in ladder:
+    for found in candidates:
         scores.append(found)
         if len(scores) - np.argmax(np.array(scores) @ weights) > PATIENCE:
             break

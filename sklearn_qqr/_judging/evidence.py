@@ -28,8 +28,8 @@ class Evidence:
     """
 
     pairs: Pairs
-    values: Array
-    shares: Array
+    values: Array  # (n_pairs,)
+    shares: Array  # (n_levels,)
     n_labels: int
     # A price on steepness keeps a few perfectly parted pairs from promising certainty. Past about
     # the root of this slope it grows by its log, so that clear labels can earn it.

@@ -43,7 +43,7 @@ def _propagate(
         nodes, totals = movers[ties.row], np.bincount(groups, loads)
         stays = ties.col == groups[nodes]
         fits = stays | (totals[ties.col] + loads[nodes] <= cap)
-        pulls = fits * (ties.data + np.where(stays, 0.5, 0.4 * rng.random(len(nodes))))
+        pulls = np.where(fits, ties.data + np.where(stays, 0.5, 0.4 * rng.random(len(nodes))), 0)
         strongest = np.zeros(len(groups))
         np.maximum.at(strongest, nodes, pulls)
         moves = np.flatnonzero((pulls == strongest[nodes]) & fits & ~stays)

@@ -24,12 +24,12 @@ def neighbours(vectors: Array, copies: Array, n_wanted: int, rng: np.random.Gene
     pool = rng.permutation(len(rows))[: max(POOL_SIZE, n_wanted, int(SEARCH_WORK / rows.size))]
     found = [np.empty((0, 2), int)]
     for batch in row_batches(len(pool), 16 * len(rows)):
-        askers, products = pool[batch], rows[pool[batch]] @ rows.T
-        nearest = askers
+        queries, products = pool[batch], rows[pool[batch]] @ rows.T
+        nearest = queries
         for _ in range(count):
-            products[np.arange(len(askers)), nearest] = -2
+            products[np.arange(len(queries)), nearest] = -2
             nearest = products.argmax(axis=1)
-            found.append(np.column_stack([askers, nearest]))
+            found.append(np.column_stack([queries, nearest]))
     return distinct[np.vstack(found)]
 
 

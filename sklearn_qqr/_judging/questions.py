@@ -62,7 +62,7 @@ def _worth(pairs: Array, vectors: Array, groups: Groups, evidence: Evidence) -> 
     one, other = groups.unlike.T
     is_implied = np.isin(pair_keys(first, second, n), pair_keys(one, other, n))
     settled = np.maximum(groups.sizes - 1, 1)
-    return doubt * settled[second] * ~(is_implied | (first == second))
+    return np.where(is_implied | (first == second), 0, doubt * settled[second])
 
 
 def choose_questions(
@@ -82,7 +82,7 @@ def choose_questions(
         # The chances tell whether objects belong to the groups at all, but not which to ask about.
         anchored, doubt = to_groups(vectors, groups, rng)
         found = _worth(anchored, vectors, groups, evidence)
-        found = (found > 0) * doubt * found.sum() / max(len(found), 1) * GROUP_BONUS
+        found = np.where(found > 0, doubt, 0) * found.sum() / max(len(found), 1) * GROUP_BONUS
         pairs, worth = np.vstack([anchored, pairs]), np.append(found, worth)
     is_open = _still_open(pairs, store, copies)
     pairs, worth = pairs[is_open], worth[is_open]

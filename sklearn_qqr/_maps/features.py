@@ -146,7 +146,7 @@ def fit_feature_map(X: Any, store: LabelStore, settings: Settings) -> Fit:
     assert settings.rank is not None
     learned = learn_metric(X, store, replace(settings, rank=None))
     learned.warn_if_plain()
-    metric, complaints, rng = learned.metric, learned.complaints, learned.teaching.rng("map")
+    metric, complaints, rng = learned.metric, learned.complaints, learned.task.rng("map")
     # A row's own class or target must not place it, or the map would part any classes at all.
     told = LabelStore(store.n_objects, scale=store.scale)
     if learned.trusts_labels and not store.is_by_row:

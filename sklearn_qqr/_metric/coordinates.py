@@ -37,7 +37,7 @@ def without_wild_cells(X: Any) -> Any:
         X = sparse.csr_array(X, dtype=float, copy=True)
         lengths = np.sqrt(X.multiply(X).sum(axis=1))
         longest = WILD * np.sort(lengths)[max(len(lengths) - 1 - n_wild, 0)]
-        X.data *= np.repeat((lengths <= longest) | (longest == 0), np.diff(X.indptr))
+        X.data[np.repeat((lengths > longest) & (longest > 0), np.diff(X.indptr))] = 0
         return X
     X = dense(X)
     if len(X) < 10:
@@ -69,8 +69,8 @@ def is_sparse_by_nature(X: Any) -> bool:
 class Rows:
     """Dense, centred `points` and, for sparse input, the scaled `columns` themselves."""
 
-    points: Array
-    columns: Any = None
+    points: Array  # (n_rows, width)
+    columns: Any = None  # (n_rows, n_features)
 
     def __getitem__(self, key: Array | slice) -> "Rows":
         return Rows(self.points[key], None if self.columns is None else self.columns[key])
@@ -97,10 +97,10 @@ class Coordinates:
     """
 
     unit_rows: bool
-    mean: Array
-    scale: Array
-    principal: Array | None = None
-    hashing: Any = None
+    mean: Array  # (n_features,)
+    scale: Array  # (n_features,)
+    principal: Array | None = None  # (n_features, n_principal)
+    hashing: Any = None  # (n_features, n_hashed)
     far: float = 1e6  # a scaled value this large is far from everything, and larger ones overflow
     stays_sparse: bool = False
     warp: Warp | None = None
@@ -122,14 +122,12 @@ class Coordinates:
         return rows if self.warp is None else self.warp(rows), np.zeros_like(self.mean)
 
     def narrowed(self, sample: Any, rng: np.random.Generator) -> "Coordinates":
-        n_features, n_axes = (
-            len(self.mean),
-            N_SPARSE_PRINCIPAL if self.stays_sparse else N_PRINCIPAL,
-        )
+        n_features = len(self.mean)
+        n_axes = N_SPARSE_PRINCIPAL if self.stays_sparse else N_PRINCIPAL
         if n_features <= MAX_WIDTH and not self.stays_sparse:
             return self
         principal = principal_subspace(*self.scaled(sample), n_axes, rng).astype(np.float32)
-        if n_features <= MAX_WIDTH - self.stays_sparse * n_axes:
+        if n_features <= (MAX_WIDTH - n_axes if self.stays_sparse else MAX_WIDTH):
             return replace(self, principal=principal)
         n_hashed = MAX_WIDTH - N_PRINCIPAL
         shape = n_features, N_HASHES

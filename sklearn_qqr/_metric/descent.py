@@ -11,15 +11,15 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._judging.choosing import best_of, climb
-from .._judging.jury import Fold, Jury, Products
+from .._judging.choosing import best_of, until_no_gain
+from .._judging.cross_validation import CrossValidation, Fold, Products
 from .._labels.sampling import Pairs
 from .._runtime.budget import Budget
 from .._typing import Array
 from .loss import IntervalLoss
 
 PAIRS_PER_STEP = 256
-LADDER = (0, 8, 16, 32, 64, 128, 256, 512)
+STEP_COUNTS = (0, 8, 16, 32, 64, 128, 256, 512)
 CUT_STRIDE, MAX_PASSES = 0.015, 16
 
 Backward = Callable[[Array, Array], list[Array]]
@@ -118,19 +118,19 @@ def products_of(fold: Fold, learners: Sequence[Learner], parameters: list[list[A
 
 
 def choose_steps(
-    jury: Jury, descents: list[Descent], budget: Budget
+    cv: CrossValidation, descents: list[Descent], budget: Budget
 ) -> tuple[int, list[list[list[Array]]]]:
     """Return the number of steps, and the parameters that each fold's learners have by then."""
     reached: list[list[list[list[Array]]]] = []
     most = MAX_PASSES * max(len(descents[0].pairs) // PAIRS_PER_STEP, 2)
 
-    def rungs() -> Iterator[Array]:
-        for n_steps in LADDER:
+    def by_steps() -> Iterator[Array]:
+        for n_steps in STEP_COUNTS:
             if n_steps and (n_steps > min(most, budget.max_iter or most) or budget.was_stopped):
                 return
             reached.append([descent.after(n_steps) for descent in descents])
             learners = (descent.learners for descent in descents)
-            yield jury.scores([*map(products_of, jury.folds, learners, reached[-1])])
+            yield cv.scores([*map(products_of, cv.folds, learners, reached[-1])])
 
-    rung = best_of(climb(rungs(), jury.weights), jury.weights, jury.groups)
-    return LADDER[rung], reached[rung]
+    best = best_of(until_no_gain(by_steps(), cv.weights), cv.weights, cv.groups)
+    return STEP_COUNTS[best], reached[best]

@@ -26,9 +26,9 @@ class Direction:
     second stands beside it.
     """
 
-    column_weights: Array | None = None
-    basis: Array | None = None
-    change: Array | None = None
+    column_weights: Array | None = None  # (n_features,)
+    basis: Array | None = None  # (width, n_principal)
+    change: Array | None = None  # (n_principal + 1, n_principal)
 
     def __call__(self, coordinates: Coordinates, rows: Rows, whitened: Array) -> Array:
         blocks = [whitened]

@@ -35,20 +35,20 @@ def weigh(points: Array, relevance: Array) -> Array:
 @stored_as("kernel ridge part")
 @dataclass(frozen=True, eq=False)
 class KernelPart:
-    """`features @ coefficients + intercept`, less the echo of a landmark that is very near.
+    """`features @ coefficients + intercept`, less a very near landmark's self-influence.
 
-    The features are a kernel against the `landmarks` or, with no `decay`, the point itself. A
-    landmark's echo is what its own labels added to its value. It is taken off under a bump that is
-    gone halfway to the next landmark, so a training row lands about where it would if it were new.
+    The features are a kernel against the `landmarks` or, with no `decay`, the point itself. The
+    self-influence is a landmark's fit less its leave-one-out fit. It is taken off under a bump that
+    ends halfway to the next landmark, so a training row lands about where it would if it were new.
     """
 
-    coefficients: Array
-    intercept: Array
-    relevance: Array
+    coefficients: Array  # (n_landmarks or width, n_outputs)
+    intercept: Array  # (n_outputs,)
+    relevance: Array  # (width,) or (width, width)
     decay: float | None
-    landmarks: Array
-    echoes: Array
-    radii: Array
+    landmarks: Array  # (n_landmarks, width), already weighted by `relevance`
+    self_influence: Array  # (n_landmarks, n_outputs)
+    radii: Array  # (n_landmarks,)
 
     def __call__(self, points: Array) -> Array:
         return self.at(points, self.distances(points))
@@ -63,4 +63,4 @@ class KernelPart:
         nearest = distances.argmin(axis=1)
         gaps = distances[np.arange(len(points)), nearest][:, None]
         bumps = np.square(1 - np.square(np.minimum(gaps / self.radii[nearest, None], 1)))
-        return features @ self.coefficients + self.intercept - bumps * self.echoes[nearest]
+        return features @ self.coefficients + self.intercept - bumps * self.self_influence[nearest]

@@ -53,7 +53,7 @@ class GivenKernel:
     kernel: str | Callable[..., float]
     gamma: float | None
     landmarks: Any
-    basis: Array
+    basis: Array  # (n_landmarks, n_kept)
 
     @classmethod
     def fit(cls, X: Any, chosen: Array, settings: Settings) -> "GivenKernel":

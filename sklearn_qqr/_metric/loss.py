@@ -17,7 +17,7 @@ GAP, WIDE_GAP = 0.12, 0.5
 class IntervalLoss:
     """The mean squared violation of each threshold. Those that `are_learned` move, in place."""
 
-    cuts: Array
+    cuts: Array  # (n_levels - 1,)
     gap: float = WIDE_GAP
     are_learned: Array | bool = False
 
@@ -34,7 +34,7 @@ class IntervalLoss:
         violations = np.maximum(self.gap - sides * (values - self.cuts[:, None]), 0)
         shares = violations * (pairs.weights / len(values))
         slopes = -2 * sides * shares
-        by_cuts = -slopes.sum(axis=1) * self.are_learned
+        by_cuts = np.where(self.are_learned, -slopes.sum(axis=1), 0)
         return float(np.vdot(shares, violations)), slopes.sum(axis=0), by_cuts
 
 
@@ -46,8 +46,8 @@ class Aims:
     own direction has what is left.
     """
 
-    thresholds: Array
-    given: Array
+    thresholds: Array  # (n_levels - 1,)
+    given: Array  # the same, with NaN for those that are learned
     shared: float
     learned: float
 
@@ -58,7 +58,7 @@ class Aims:
         thresholds = np.linspace(low, high, n_cuts, dtype=float)
         given = thresholds.copy()
         if a is None or b is None:
-            given[int(a is not None) : n_cuts - (b is not None)] = np.nan
+            given[(0 if a is None else 1) : (n_cuts if b is None else -1)] = np.nan
         # No part may vanish: a far row has only its direction, and a central one only the axis.
         squares = np.maximum([1 if all_high else low, high - low + WIDE_GAP / 2, 1 - high], 0.01)
         return cls(thresholds, given, *np.sqrt(squares[:2] / squares[2]).tolist())

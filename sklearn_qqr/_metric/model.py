@@ -86,7 +86,7 @@ class Metric(RowFunction):
     direction: Direction = field(default_factory=Direction)
     kernel_part: KernelPart | None = None
     weight: float = 0.0
-    narrowing: Array | None = None
+    narrowing: Array | None = None  # (n_columns of the three parts, rank)
     held_out: Evidence | None = None
 
     @property

@@ -13,9 +13,9 @@ from .._numerics.lbfgs import Minimum, minimise
 from .._numerics.vectors import pair_products, unit_rows
 from .._runtime.budget import Budget
 from .._typing import Array
-from .lessons import Lesson
 from .loss import Aims, IntervalLoss
 from .regression import Basis, smoother
+from .training_sets import TrainingSet
 
 # The part has a column for so many labels, within limits.
 LABELS_PER_OUTPUT, OUTPUTS = 30, (16, 48)
@@ -56,13 +56,13 @@ def _mean_shifted(outputs: Array, landmarks: Array, shared: float) -> Array:
 
 
 def pair_targets(
-    basis: Basis, lesson: Lesson, aims: Aims, C: float, budget: Budget, rng: Generator
+    basis: Basis, train: TrainingSet, aims: Aims, C: float, budget: Budget, rng: Generator
 ) -> tuple[Array, Minimum]:
     """Return shape (n_rows, n_outputs). A ridge holds them near the kernel's leading axes."""
-    values, n_labels = basis.features.values, lesson.n_labels
-    first, second = np.searchsorted(lesson.objects, [lesson.pairs.first, lesson.pairs.second])
+    values, n_labels = basis.features.values, train.n_labels
+    first, second = np.searchsorted(train.objects, [train.pairs.first, train.pairs.second])
     loss, shared = IntervalLoss(aims.thresholds.astype(np.float32)), aims.shared / aims.learned
-    pairs = replace(lesson.pairs, first=first, second=second)
+    pairs = replace(train.pairs, first=first, second=second)
     objective = PairObjective(loss, pairs, len(values), shared)
     width = int(np.clip(n_labels // LABELS_PER_OUTPUT, *OUTPUTS))
     leading = principal_subspace(values, np.zeros(values.shape[1]), width, rng)

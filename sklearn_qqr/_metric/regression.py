@@ -53,10 +53,10 @@ class Solve:
 class Features:
     """Centred `values` whose products are the kernel's, which `root` gives among the landmarks."""
 
-    values: Array
-    mean: Array
-    gram: Array
-    root: Array | None
+    values: Array  # (n_rows, n_features)
+    mean: Array  # (n_features,)
+    gram: Array  # (n_features, n_features)
+    root: Array | None  # (n_landmarks, n_landmarks)
 
 
 class Basis:
@@ -68,7 +68,7 @@ class Basis:
         self.points, self.copies, self.relevance = points, copies, relevance
         self.chosen, self.is_radial, self.weighted = chosen, is_radial, weigh(points, relevance)
         self.landmarks = self.weighted[chosen]
-        self.distances = distances_between(self.weighted, self.landmarks)
+        self.distances = distances_between(self.weighted, self.landmarks)  # (n_rows, n_landmarks)
         self.distances[chosen, np.arange(len(chosen))] = 1e-3  # the floor, without the rounding
         n = len(copies)
         self.members: Any = sparse.csc_array((np.ones(n, np.float32), copies, np.arange(n + 1)))

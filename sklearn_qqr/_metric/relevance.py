@@ -9,22 +9,24 @@ from .regression import Basis, Solve
 
 # The rounds stop early once one changes the weights by less than this share.
 N_ROUNDS, SETTLED = 6, 0.08
-# The weights have half their say with this many labels, plus so many for each two coordinates.
-HALF_SAY_LABELS, HALF_SAY_PER_SQUARE = 100, 0.1
+# The weights are half reliable with this many labels, plus so many for each two coordinates.
+HALF_RELIABLE_LABELS, HALF_RELIABLE_PER_SQUARE = 100, 0.1
 # Mixtures of coordinates need this many times the labels.
 MIXING_COST = 10
 # A weight levels off, so that a few coordinates cannot silence the other useful ones.
 SATURATION = 0.03
 
 
-def _says(n_labels: int, width: int) -> Array:
+def _reliabilities(n_labels: int, width: int) -> Array:
     """Return, from 0 to 1, how far labels can tell which coordinates, and mixtures, matter."""
-    halves = (HALF_SAY_LABELS + HALF_SAY_PER_SQUARE * width**2) * np.array([1, MIXING_COST])
-    return (width > 1) / (1 + (halves / n_labels) ** 2)
+    halves = (HALF_RELIABLE_LABELS + HALF_RELIABLE_PER_SQUARE * width**2) * np.array(
+        [1, MIXING_COST]
+    )
+    return 1 / (1 + (halves / n_labels) ** 2) if width > 1 else np.zeros(2)
 
 
 def count_rounds(n_labels: int, width: int) -> int:
-    return round(N_ROUNDS * float(_says(n_labels, width).sum()))
+    return round(N_ROUNDS * float(_reliabilities(n_labels, width).sum()))
 
 
 def has_settled(before: Array, after: Array) -> bool:
@@ -35,20 +37,20 @@ def has_settled(before: Array, after: Array) -> bool:
 def reweighted(basis: Basis, solve: Solve, n_labels: int, by_pairs: bool) -> Array:
     """Weight each coordinate by the mean square slope, along it, of the outputs' lengths."""
     points, relevance, distances = basis.points, basis.relevance, basis.distances
-    rates = np.dot(directions_of(solve.outputs), solve.coefficients.T)
+    rates = np.dot(directions_of(solve.outputs), solve.coefficients.T)  # (n_rows, n_landmarks)
     rates *= basis.kernel
     rates /= distances
     rates[distances < 1e-2] = 0  # the kernel has a cusp at each landmark, where it has no slope
     slopes = rates @ basis.landmarks - rates.sum(axis=1)[:, None] * basis.weighted
     slopes = weigh(slopes, relevance).astype(float)
-    uses, (say, mixing) = slopes.T @ slopes, _says(n_labels, points.shape[1])
+    uses, (reliability, mixing) = slopes.T @ slopes, _reliabilities(n_labels, points.shape[1])
     if not uses.any():
         return relevance
     values, axes = np.linalg.eigh(mixing * uses + (1 - mixing) * np.diag(uses.diagonal()))
     values = np.maximum(values, 0) / values.mean()
     # Targets that were fitted to pairs confirm the weights that they were fitted with.
-    saturation = max(SATURATION, HALF_SAY_LABELS / n_labels) if by_pairs else SATURATION
-    relevance = (axes * (values / (1 + saturation * values)) ** (say / 2)) @ axes.T
+    saturation = max(SATURATION, HALF_RELIABLE_LABELS / n_labels) if by_pairs else SATURATION
+    relevance = (axes * (values / (1 + saturation * values)) ** (reliability / 2)) @ axes.T
     # Medians, so that a wild row does not set the kernel's width.
     before, after = (np.median(np.linalg.norm(v, axis=1)) for v in (points, points @ relevance))
     return (relevance * (before / after if after else 1)).astype(np.float32)

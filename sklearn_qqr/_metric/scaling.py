@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.preprocessing import normalize
 
 from .._judging.choosing import surely_best
-from .._judging.jury import Fold, Jury, Products
+from .._judging.cross_validation import CrossValidation, Fold, Products
 from .._typing import Array
 from .coordinates import Coordinates, column_statistics, filled_share, is_sparse_by_nature
 from .warp import Warp
@@ -18,7 +18,7 @@ MOSTLY_ZERO, FEW_COLUMNS = 0.25, 8
 def _scaling(X: Any, statistics: tuple[Array, Array], units: Array, unit_rows: bool) -> Coordinates:
     mean, spread = statistics
     # A word that training never saw still tells new objects apart.
-    scale = ((spread > 0) | (mean == 0)) / np.where(units > 0, units, np.inf)
+    scale = 1 / np.where(((spread > 0) | (mean == 0)) & (units > 0), units, np.inf)
     scale /= np.linalg.norm(scale * spread) or 1
     return Coordinates(unit_rows, mean, scale, stays_sparse=is_sparse_by_nature(X))
 
@@ -34,7 +34,7 @@ def scalings(X: Any, may_standardise: bool, may_bend: bool) -> list[Coordinates]
         # Units differ if the variance is held by half of a table's columns, or by a few of many.
         found = [as_given, _scaling(X, statistics, spread, False)]
         few = FEW_COLUMNS if as_given.is_wide else np.count_nonzero(shares) / 2
-        return found[:: -1 if 1 / (shares @ shares) < few else 1]
+        return found[::-1] if 1 / (shares @ shares) < few else found
     # A column that is mostly zero is a flag or a count, whose spread says only how rare it is.
     filled = np.ravel((X != 0).mean(axis=0))
     is_flag, found = filled < MOSTLY_ZERO, [as_given]
@@ -53,21 +53,21 @@ def _products(fold: Fold, rows: Any, offset: Array, shared: float) -> Products:
     plain = fold.products(rows)
     return Products(
         plain.pairs - along[fold.pairs.first] - along[fold.pairs.second],
-        plain.rivals - along[fold.askers, None] - along[fold.rivals],
+        plain.gallery - along[fold.query_rows, None] - along[fold.gallery],
         plain.squares - 2 * along,
     )
 
 
-def choose_scaling(candidates: list[Coordinates], X: Any, jury: Jury) -> Coordinates:
+def choose_scaling(candidates: list[Coordinates], X: Any, cv: CrossValidation) -> Coordinates:
     def scores(scaling: Coordinates) -> Array:
         rows, offset = scaling.scaled(X)
-        rows, shared = rows.astype(np.float32), float(not scaling.is_wide)
-        return jury.scores([_products(fold, rows, offset, shared) for fold in jury.folds])
+        rows, shared = rows.astype(np.float32), 0.0 if scaling.is_wide else 1.0
+        return cv.scores([_products(fold, rows, offset, shared) for fold in cv.folds])
 
     # Columns of one spread need no choice.
     if all(np.allclose(other.scale, candidates[0].scale, atol=0) for other in candidates[1:]):
         return candidates[0]
-    return candidates[surely_best([*map(scores, candidates)], jury.weights, jury.groups)]
+    return candidates[surely_best([*map(scores, candidates)], cv.weights, cv.groups)]
 
 
 def finished(scaling: Coordinates, X: Any, may_bend: bool, rng: np.random.Generator) -> Coordinates:

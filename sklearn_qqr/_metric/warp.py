@@ -19,7 +19,7 @@ MAX_ROWS = 3000
 class Warp:
     """`curved * arcsinh((x - centre) / width) + straight * x - shift`, column by column."""
 
-    centre: Array
+    centre: Array  # (n_features,), as the others are
     width: Array
     curved: Array
     straight: Array
@@ -42,9 +42,9 @@ class Warp:
         if not bends.any():
             return None
         columns = np.arange(len(centre))
-        curved = bends * spread / bent_spread[best, columns]
+        curved = np.where(bends, spread / bent_spread[best, columns], 0)
         shift = curved * bent.mean(axis=1)[best, columns]
-        return cls(centre, spread * np.take(WIDTHS, best), curved, 1.0 - bends, shift)
+        return cls(centre, spread * np.take(WIDTHS, best), curved, np.where(bends, 0, 1.0), shift)
 
     def __call__(self, points: Array) -> Array:
         bent = self.curved * np.arcsinh((points - self.centre) / self.width)

@@ -5,7 +5,13 @@ from scipy.stats import ttest_1samp
 from sklearn.model_selection import KFold, cross_val_score
 
 from sklearn_qqr import PairLabels, QQREmbedding
-from sklearn_qqr._judging.choosing import PATIENCE, best_of, climb, standard_errors, surely_best
+from sklearn_qqr._judging.choosing import (
+    PATIENCE,
+    best_of,
+    standard_errors,
+    surely_best,
+    until_no_gain,
+)
 from sklearn_qqr.model_selection import PairKFold
 
 
@@ -76,7 +82,7 @@ def test_a_gain_within_its_noise_is_not_taken():
 
 
 def test_a_flat_ladder_is_left_early():
-    assert len(climb(iter([np.zeros(10)] * 10), np.ones(10))) == PATIENCE + 1
+    assert len(until_no_gain(iter([np.zeros(10)] * 10), np.ones(10))) == PATIENCE + 1
 
 
 def test_rare_matches_are_spread_over_the_folds():

@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler, normalize
 
 from sklearn_qqr import PairLabels, QQREmbedding, QQRKernel
-from sklearn_qqr._metric import teaching
+from sklearn_qqr._metric import task
 from sklearn_qqr.metrics import retrieval_score
 
 RAW = FunctionTransformer()
@@ -138,8 +138,8 @@ def test_the_last_fit_reads_beyond_the_sample_of_a_memory_mapped_array(
     np.save(tmp_path / "X.npy", X.astype(np.float32))
     pairs = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(400, 1)))[:4000]
     labels = y if labelling == "classes" else PairLabels.from_edges(pairs, np.equal(*y[pairs.T]))
-    monkeypatch.setattr(teaching, "MAX_SAMPLED", 200)
-    monkeypatch.setattr(teaching, "MIN_SAMPLED", 200)
+    monkeypatch.setattr(task, "MAX_SAMPLED", 200)
+    monkeypatch.setattr(task, "MIN_SAMPLED", 200)
     qqr = QQREmbedding().fit(np.load(tmp_path / "X.npy", mmap_mode="r"), labels)
     if labelling == "pairs":
         assert len(qqr._model.kernel_part.landmarks) == 400

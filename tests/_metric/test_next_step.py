@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from sklearn_qqr import PairLabels, QQREmbedding
 from sklearn_qqr._metric.regression import Basis, regress, regress_in_batches
-from sklearn_qqr._metric.teaching import Teaching
+from sklearn_qqr._metric.task import Task
 from sklearn_qqr._runtime import threads
 from sklearn_qqr._runtime.budget import Budget
 from sklearn_qqr._runtime.model import Settings
@@ -155,9 +155,9 @@ def test_the_sample_keeps_a_few_links_and_a_rare_class_among_many_rows():
         Settings(None, None, None, 1, "rbf", None, Budget(), np.random.default_rng(0)),
     )
     links = PairLabels.from_pairs(len(X), must_link=np.arange(120).reshape(-1, 2))
-    assert Teaching(store_of(links), settings).sample(X).store.counts[-1] == 60
+    assert Task(store_of(links), settings).sample(X).store.counts[-1] == 60
     rare = store_of(PairLabels.from_classes(np.arange(len(X)) < 6))
-    assert np.bincount(Teaching(rare, settings).sample(X).store.classes).min() == 6
+    assert np.bincount(Task(rare, settings).sample(X).store.classes).min() == 6
 
 
 @pytest.mark.parametrize("kind", ["classes", "pairs"])

@@ -26,7 +26,7 @@ N_FOLDS = 3
 # Only as many folds are fitted as hold out this many labels.
 ENOUGH_HELD_OUT = 600
 MAX_PAIRS, HIDDEN_SHARE = 3000, 0.15
-MAX_QUERIES, MAX_RIVALS = 600, 2000
+MAX_QUERIES, MAX_GALLERY = 600, 2000
 # Ranks within this share of the lower pairs are about equally good.
 JUDGED_FLOOR = 0.03
 
@@ -35,17 +35,17 @@ JUDGED_FLOOR = 0.03
 class Products:
     """What some columns add to the inner products that a fold needs."""
 
-    pairs: Array
-    rivals: Array
-    squares: Array
+    pairs: Array  # (n_pairs,)
+    gallery: Array  # (n_queries, n_gallery)
+    squares: Array  # (n_objects,)
 
     def __add__(self, other: "Products") -> "Products":
         return Products(
-            self.pairs + other.pairs, self.rivals + other.rivals, self.squares + other.squares
+            self.pairs + other.pairs, self.gallery + other.gallery, self.squares + other.squares
         )
 
     def __mul__(self, factor: float) -> "Products":
-        return Products(factor * self.pairs, factor * self.rivals, factor * self.squares)
+        return Products(factor * self.pairs, factor * self.gallery, factor * self.squares)
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,10 @@ class Fold:
     """
 
     store: LabelStore
-    held_out: Array
+    held_out: Array  # (n_objects,), a mask
     pairs: Pairs
-    queries: Array
-    rivals: Array
+    queries: Array  # (n_queries,)
+    gallery: Array  # (n_gallery,): the objects among which a query's partner is ranked
 
     @cached_property
     def kept(self) -> Array:
@@ -77,31 +77,31 @@ class Fold:
         return self.held_out[self.pairs.first]
 
     @cached_property
-    def askers(self) -> Array:
+    def query_rows(self) -> Array:
         return self.pairs.first[self.queries]
 
     @cached_property
     def voters(self) -> tuple[Array, Array]:
-        """Who votes, and who votes wrongly, of each query's own partner and the rivals."""
-        store, n, askers = self.store, self.store.n_objects, self.askers[:, None]
+        """Who votes, and who votes wrongly, of each query's own partner and the gallery."""
+        store, n, query_rows = self.store, self.store.n_objects, self.query_rows[:, None]
         partners = self.pairs.second[self.queries, None]
         first, second = (ends[store.codes > LOW] for ends in store.listed())
         links = sparse.csr_array((np.ones(len(first), bool), (first, second)), (n, n))
-        linked = (links + links.T)[self.askers][:, self.rivals].toarray()
-        votes = ~linked & (askers != self.rivals) & (partners != self.rivals)
+        linked = (links + links.T)[self.query_rows][:, self.gallery].toarray()
+        votes = ~linked & (query_rows != self.gallery) & (partners != self.gallery)
         if not store.is_by_row:
             # A fit can move the objects that it saw away from all new ones, and so flatter a new
-            # partner. Only rivals that it knew as well as the partner are a test.
-            taught = listed_pairs(self.training)
-            seen = np.isin(np.arange(n), self.kept[np.append(taught.first, taught.second)])
-            votes &= seen[self.rivals] == seen[partners]
-        is_wrong = store.implied(askers, self.rivals) <= LOW
+            # partner. Only objects that it knew as well as the partner are a test.
+            trained = listed_pairs(self.training)
+            seen = np.isin(np.arange(n), self.kept[np.append(trained.first, trained.second)])
+            votes &= seen[self.gallery] == seen[partners]
+        is_wrong = store.implied(query_rows, self.gallery) <= LOW
         return np.insert(votes, 0, True, axis=1), np.insert(is_wrong, 0, False, axis=1)
 
     def products(self, rows: Any) -> Products:
         """`rows` has a dense or sparse row for every object."""
         first, second = self.pairs.first, self.pairs.second
-        against = rows[self.askers] @ rows[self.rivals].T
+        against = rows[self.query_rows] @ rows[self.gallery].T
         if sparse.issparse(rows):
             own = (rows[first] * rows[second]).sum(axis=1)
             return Products(own, against.toarray(), rows.power(2).sum(axis=1))
@@ -112,16 +112,16 @@ class Fold:
         factors = (np.maximum(products.squares, 0) + 1e-12) ** -0.5
         return Products(
             products.pairs * factors[self.pairs.first] * factors[self.pairs.second],
-            products.rivals * factors[self.askers, None] * factors[self.rivals],
+            products.gallery * factors[self.query_rows, None] * factors[self.gallery],
             products.squares * factors**2,
         )
 
     def right_votes(self, cosines: Products) -> Array:
         """Return each query's share of right votes. The k-th nearest has 1 / (k (k + 1)) of all."""
         votes, is_wrong = self.voters
-        nearness = np.column_stack([cosines.pairs[self.queries], cosines.rivals])
+        nearness = np.column_stack([cosines.pairs[self.queries], cosines.gallery])
         # The last bit carries the verdict through a plain sort, and puts the wrong first in a tie.
-        keys = (((2 + nearness) * 2**20).astype(np.int32) * 2 + is_wrong) * votes + ~votes
+        keys = np.where(votes, ((2 + nearness) * 2**20).astype(np.int32) * 2 + is_wrong, 1)
         keys.sort(axis=1)
         ranks = np.arange(keys.shape[1], 0, -1, dtype=np.float32)
         return np.asarray((~keys & 1).astype(np.float32) @ (1 / ranks / (ranks + 1)))
@@ -141,7 +141,9 @@ def _hidden_pairs(store: LabelStore, held_out: Array, rng: np.random.Generator) 
     """Return some listed pairs of kept objects that both have other partners."""
     pairs = listed_pairs(store)
     # A row's own class or target would give a hidden pair away.
-    pairs = pairs[~held_out[pairs.first] & ~held_out[pairs.second] & (not store.is_by_row)]
+    pairs = (
+        pairs[:0] if store.is_by_row else pairs[~held_out[pairs.first] & ~held_out[pairs.second]]
+    )
     degrees = np.bincount(np.append(pairs.first, pairs.second), minlength=store.n_objects)
     pairs = pairs[np.minimum(degrees[pairs.first], degrees[pairs.second]) > 1]
     return pairs[rng.permutation(len(pairs))[: min(int(HIDDEN_SHARE * len(pairs)), MAX_PAIRS)]]
@@ -168,7 +170,7 @@ def _shares_of_lower_ahead(values: Array, pairs: Pairs) -> Array:
     return shares
 
 
-class Jury:
+class CrossValidation:
     """Folds of some objects. Scores of one of the `units` are not independent of each other.
 
     `weights` say how much each score counts, and `groups` hold each score's unit.
@@ -193,14 +195,16 @@ class Jury:
         n_labels: int,
         rng: np.random.Generator,
         units: Array | None = None,
-    ) -> "Jury":
+    ) -> "CrossValidation":
         """`copies` numbers the distinct rows. Those, or coarser `units`, are held out whole."""
         units = copies if units is None else units
         # Where objects have several partners, holding one out takes pairs from the others too.
-        n_parts = N_FOLDS * (1 + (len(store.keys) > store.n_objects and not store.is_by_row))
+        n_parts = (
+            2 * N_FOLDS if len(store.keys) > store.n_objects and not store.is_by_row else N_FOLDS
+        )
         fold_of = assign_folds(store, n_parts, rng, units)
         n_folds = min(n_parts, -(-N_FOLDS * ENOUGH_HELD_OUT // n_labels))
-        rivals, folds = rng.permutation(store.n_objects)[:MAX_RIVALS], []
+        gallery, folds = rng.permutation(store.n_objects)[:MAX_GALLERY], []
         top = np.flatnonzero(store.counts).max(initial=LOW + 1)
         for fold in rng.permutation(n_parts)[:n_folds]:
             held_out = fold_of == fold
@@ -208,9 +212,9 @@ class Jury:
             pairs = Pairs.join([new, _hidden_pairs(store, held_out, rng)])
             pairs = pairs[copies[pairs.first] != copies[pairs.second]]
             # Where everything is alike, a vote has no wrong answer.
-            queries = np.flatnonzero((pairs.codes == top) & store.counts[:top].any())
+            queries = np.flatnonzero(pairs.codes == top if store.counts[:top].any() else [])
             queries = queries if store.is_by_row else rng.permutation(queries)
-            folds.append(Fold(store, held_out, pairs, queries[: MAX_QUERIES // n_folds], rivals))
+            folds.append(Fold(store, held_out, pairs, queries[: MAX_QUERIES // n_folds], gallery))
         return cls(folds, units)
 
     def products(self, rows: Iterable[Any]) -> list[Products]:
@@ -248,11 +252,11 @@ class Jury:
         return standard_errors(ranks * levels, weights, self.units[self.pairs.first])
 
     def search_lead(self, products: Sequence[Products]) -> float:
-        """Return by how many standard errors similar pairs are closer than their rivals."""
+        """Return by how many standard errors similar pairs are closer than the gallery."""
         leads = []
         for fold, own in zip(self.folds, map(Fold.cosines, self.folds, products), strict=True):
             votes = fold.voters[0][:, 1:]
-            signs = np.sign(own.pairs[fold.queries, None] - own.rivals) * votes
+            signs = np.where(votes, np.sign(own.pairs[fold.queries, None] - own.gallery), 0)
             leads.append(signs.sum(axis=1) / np.maximum(votes.sum(axis=1), 1))
         asked = slice(np.count_nonzero(self._is_ranked), None)
         return standard_errors(np.concatenate(leads), self.weights[asked], self.groups[asked])

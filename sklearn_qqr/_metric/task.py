@@ -7,8 +7,8 @@ from zlib import crc32
 import numpy as np
 from scipy import sparse
 
+from .._judging.cross_validation import CrossValidation
 from .._judging.evidence import Evidence
-from .._judging.jury import Jury
 from .._labels.groups import with_implied_pairs
 from .._labels.levels import LOW
 from .._labels.store import LabelStore, pair_keys
@@ -16,12 +16,12 @@ from .._numerics.vectors import distinct_rows
 from .._runtime.model import Settings
 from .._typing import Array
 from .coordinates import MAX_WIDTH
-from .lessons import Lesson, count_labels, labelled_objects, targets_of
 from .loss import Aims
+from .training_sets import TrainingSet, count_labels, labelled_objects, targets_of
 
 # The choices are made on a sample of objects, and the last fit on one this many times as large.
 MAX_SAMPLED, SAMPLED_CELLS, LAST_FIT_FACTOR = 10_000, 20_000_000, 5
-# Unlabelled objects fill a smaller sample up to this, as the rivals of a search.
+# Unlabelled objects fill a smaller sample up to this, as the gallery of a search.
 MIN_SAMPLED = 2000
 # A class that holds more of the objects than this cannot be left out whole.
 LARGEST_KIND = 0.4
@@ -31,10 +31,10 @@ LARGEST_KIND = 0.4
 class Sample:
     """Rows of X, the labels among them, and a number for each that only its copies share."""
 
-    objects: Array
+    objects: Array  # (n_sampled,)
     store: LabelStore
-    copies: Array
-    targets: Array | None
+    copies: Array  # (n_sampled,)
+    targets: Array | None  # (n_sampled, n_outputs), NaN for an unlabelled row
     is_complete: bool
 
 
@@ -47,7 +47,7 @@ def _beside_random_pairs(store: LabelStore, rng: np.random.Generator) -> LabelSt
     return store.combine(LabelStore(store.n_objects, keys, codes, scale=store.scale))
 
 
-class Teaching:
+class Task:
     """`labels` are the user's, and `store` adds what they imply."""
 
     def __init__(self, labels: LabelStore, settings: Settings) -> None:
@@ -62,10 +62,8 @@ class Teaching:
         return np.random.default_rng([self._seed, crc32(stage.encode()), fold])
 
     def sample(self, X: Any, factor: int = 1) -> Sample:
-        n_cells, rng = (
-            min(X.shape[1], MAX_WIDTH) if sparse.issparse(X) else X.shape[1],
-            self.rng("sample"),
-        )
+        n_cells = min(X.shape[1], MAX_WIDTH) if sparse.issparse(X) else X.shape[1]
+        rng = self.rng("sample")
         size = factor * int(np.clip(SAMPLED_CELLS // n_cells, MIN_SAMPLED // 4, MAX_SAMPLED))
         labelled = labelled_objects(self.store, size, rng)
         others = rng.permutation(self.store.n_objects)[: 2 * MIN_SAMPLED]
@@ -80,12 +78,14 @@ class Teaching:
         targets = targets_of(store, rng)
         return Sample(objects, store, distinct_rows(X[objects]), targets, len(labelled) < size)
 
-    def newcomers(self, sample: Sample) -> Jury:
-        """Return the jury that holds out objects."""
-        return Jury.of(sample.store, sample.copies, self.n_labels, self.rng("object folds"))
+    def object_folds(self, sample: Sample) -> CrossValidation:
+        """Return folds that hold out objects."""
+        return CrossValidation.of(
+            sample.store, sample.copies, self.n_labels, self.rng("object folds")
+        )
 
-    def strangers(self, sample: Sample) -> Jury | None:
-        """Return the jury that holds out whole classes, if there are any to hold out."""
+    def class_folds(self, sample: Sample) -> CrossValidation | None:
+        """Return folds that hold out whole classes, if there are any to hold out."""
         if sample.store.classes is None:
             return None
         classes = sample.store.classes + 1
@@ -94,25 +94,31 @@ class Teaching:
             return None
         kinds = np.unique(np.where(whole, -classes, sample.copies), return_inverse=True)[1]
         # There are no more independent labels about new classes than there are classes.
-        return Jury.of(sample.store, sample.copies, kinds.max() + 1, self.rng("class folds"), kinds)
+        return CrossValidation.of(
+            sample.store, sample.copies, kinds.max() + 1, self.rng("class folds"), kinds
+        )
 
-    def _lesson(self, sample: Sample, store: LabelStore, rows: Array, number: int) -> Lesson:
-        lesson = Lesson.of(store, rows, sample.targets, self.rng("training set", number))
+    def _training_set(
+        self, sample: Sample, store: LabelStore, rows: Array, number: int
+    ) -> TrainingSet:
+        train = TrainingSet.of(store, rows, sample.targets, self.rng("training set", number))
         # Pairs that the links imply are no further evidence.
-        return replace(lesson, n_labels=min(lesson.n_labels, self.n_labels))
+        return replace(train, n_labels=min(train.n_labels, self.n_labels))
 
-    def lessons(self, sample: Sample, jury: Jury) -> list[Lesson]:
-        return [self._lesson(sample, f.training, f.kept, at) for at, f in enumerate(jury.folds, 1)]
+    def fold_sets(self, sample: Sample, cv: CrossValidation) -> list[TrainingSet]:
+        return [
+            self._training_set(sample, f.training, f.kept, at) for at, f in enumerate(cv.folds, 1)
+        ]
 
-    def whole_lesson(self, sample: Sample) -> Lesson:
-        return self._lesson(sample, sample.store, np.arange(len(sample.objects)), 0)
+    def whole_set(self, sample: Sample) -> TrainingSet:
+        return self._training_set(sample, sample.store, np.arange(len(sample.objects)), 0)
 
-    def evidence(self, sample: Sample, jury: Jury, values: Array) -> Evidence:
-        """`values` are the similarities of the jury's pairs."""
-        pairs, counts = jury.pairs, self.labels.counts
+    def evidence(self, sample: Sample, cv: CrossValidation, values: Array) -> Evidence:
+        """`values` are the similarities of the cv's pairs."""
+        pairs, counts = cv.pairs, self.labels.counts
         if not counts[:-1].any():
             # Must-links alone say nothing of how common they are.
-            counts[LOW] = counts.sum() * bool(sample.store.counts[LOW])
+            counts[LOW] = counts.sum() if sample.store.counts[LOW] else 0
         pairs = replace(
             pairs, first=sample.objects[pairs.first], second=sample.objects[pairs.second]
         )

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import roc_auc_score
 
 from sklearn_qqr import PairLabels, QQREmbedding
+from sklearn_qqr._judging.cross_validation import JUDGED_FLOOR, CrossValidation, Fold
 from sklearn_qqr._judging.evidence import BETWEEN_SHARE, Evidence
-from sklearn_qqr._judging.jury import JUDGED_FLOOR, Fold, Jury
 from sklearn_qqr._labels.sampling import Pairs
 from sklearn_qqr._tables.pair_labels import store_of
 
@@ -20,16 +20,16 @@ def pairs_of(first, second, codes):
 
 
 def test_a_pair_is_ranked_among_the_judged_and_among_all_objects():
-    """The high pair is 30 degrees apart. One of two low pairs and one of four rivals are closer."""
+    """The high pair is 30 degrees apart. One of two low pairs and one of four others are closer."""
     angles = np.radians([0, 30, 10, 100, 120, 200])
     rows = np.column_stack([np.cos(angles), np.sin(angles)]) * np.arange(1, 7)[:, None]
     store = store_of(PairLabels.from_pairs(6, must_link=[(0, 1)], cannot_link=[(3, 4), (2, 5)]))
     pairs = pairs_of([0, 3, 2], [1, 4, 5], [2, 0, 0])
     fold = Fold(store, np.ones(6, bool), pairs, np.array([0]), np.arange(6))
-    jury = Jury([fold], np.arange(6))
-    found = jury.scores([fold.products(rows)])
+    cv = CrossValidation([fold], np.arange(6))
+    found = cv.scores([fold.products(rows)])
     assert_allclose(found, [-np.log(JUDGED_FLOOR + 1 / 2), np.log(1 / 2 / 3) / 2], rtol=1e-6)
-    assert_allclose(jury.weights, 1)
+    assert_allclose(cv.weights, 1)
 
 
 def test_votes_of_a_class_are_summed_by_rank():
@@ -45,8 +45,8 @@ def test_votes_of_a_class_are_summed_by_rank():
 
 def test_a_rare_class_weighs_as_much_as_the_rest():
     y, rng = np.arange(300) < 15, np.random.default_rng(0)
-    jury = Jury.of(store_of(PairLabels.from_classes(y)), np.arange(300), 300, rng)
-    assert jury.weights[y[jury.groups]].sum() == pytest.approx(jury.weights.sum() / 2)
+    cv = CrossValidation.of(store_of(PairLabels.from_classes(y)), np.arange(300), 300, rng)
+    assert cv.weights[y[cv.groups]].sum() == pytest.approx(cv.weights.sum() / 2)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -54,7 +54,7 @@ def test_no_fold_trains_on_a_pair_that_it_is_tested_on(seed):
     rng, copies = np.random.default_rng(seed), np.arange(60) // 2
     ends = rng.permutation(np.transpose(np.triu_indices(60, 1)))[:300]
     store = store_of(PairLabels.from_edges(ends, rng.random(300) < 0.5))
-    for fold in Jury.of(store, copies, 300, rng).folds:
+    for fold in CrossValidation.of(store, copies, 300, rng).folds:
         seen = fold.kept[np.transpose(fold.training.listed())[fold.training.codes >= 0]]
         tested = {*map(frozenset, zip(fold.pairs.first, fold.pairs.second, strict=True))}
         assert tested
@@ -65,7 +65,7 @@ def test_no_fold_trains_on_a_pair_that_it_is_tested_on(seed):
     for _ in range(4):
         labels = PairLabels.from_edges(np.arange(600).reshape(-1, 2), rng.random(300) < 0.5)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The labels taught")
+            warnings.filterwarnings("ignore", "The labels trained")
             held_out = QQREmbedding().fit(rng.normal(size=(600, 40)), labels)._model.evidence()
         found.append(roc_auc_score(held_out.pairs.codes > 0, held_out.values))
     assert np.mean(found) < 0.54
@@ -85,7 +85,7 @@ def test_judged_ranks_share_half_of_the_weight_as_their_pairs_do():
     store = store_of(PairLabels.from_pairs(6, must_link=[(0, 1), (2, 3)], cannot_link=[(4, 5)]))
     pairs = replace(pairs_of([0, 2, 4], [1, 3, 5], [2, 2, 0]), weights=np.array([3.0, 1, 7]))
     fold = Fold(store, np.ones(6, bool), pairs, np.array([0, 1]), np.arange(6))
-    assert_allclose(Jury([fold], np.arange(6)).weights, [3 / 4, 1 / 4, 3 / 4, 1 / 4])
+    assert_allclose(CrossValidation([fold], np.arange(6)).weights, [3 / 4, 1 / 4, 3 / 4, 1 / 4])
 
 
 def thresholds_of_even_levels(width, shift):

@@ -15,7 +15,7 @@ PARTNERS, MAX_PAIRS = 6, 100_000
 REST_SHARE = 0.3
 # The kernel part has at most this many columns.
 MAX_OUTPUTS = 192
-# Unlabelled objects fill a lesson of few pairs up to this, to show how the data lie.
+# Unlabelled objects fill a training set of few pairs up to this, to show how the data lie.
 MIN_OBJECTS = 300
 # A class is sampled in runs of this many objects, so that each has mates.
 RUN_LENGTH = 6
@@ -39,9 +39,8 @@ def labelled_objects(store: LabelStore, size: int, rng: np.random.Generator) -> 
     within = np.arange(len(members)) - np.searchsorted(classes[members], classes[members])
     runs = np.cumsum(within % RUN_LENGTH == 0)
     # Each class's first run comes early, so that a rare class is not sampled away.
-    turns = rng.random(len(members) + 1)[runs] * np.where(
-        within < RUN_LENGTH, size / len(classes), 1
-    )
+    turns = rng.random(len(members) + 1)[runs]
+    turns[within < RUN_LENGTH] *= size / len(classes)
     members = members[np.argsort(turns, kind="stable")]
     objects = np.concatenate([ends[: max(size - len(members), size // 2)], members[:size], ends])
     return objects[np.sort(np.unique(objects, return_index=True)[1])][:size]
@@ -60,33 +59,32 @@ def targets_of(store: LabelStore, rng: np.random.Generator) -> Array | None:
 
 
 @dataclass(frozen=True)
-class Lesson:
-    """`pairs` and the taught `objects` are rows of the sample. The pairs' mean weight is 1.
+class TrainingSet:
+    """`pairs` and the training `objects` are rows of the sample. The pairs' mean weight is 1.
 
     Each of the objects has its number of `own_labels` and, if the labels come by row, a target.
     """
 
     pairs: Pairs
-    objects: Array
-    own_labels: Array
-    targets: Array | None
+    objects: Array  # (n_rows,)
+    own_labels: Array  # (n_rows,)
+    targets: Array | None  # (n_rows, n_outputs)
     n_labels: int
 
     @classmethod
     def of(
         cls, store: LabelStore, rows: Array, targets: Array | None, rng: np.random.Generator
-    ) -> "Lesson":
+    ) -> "TrainingSet":
         """`store` holds the labels among `rows`, and `targets` those of the whole sample."""
         n, listed = store.n_objects, listed_pairs(store)
         pairs = sample_pairs(store, min(PARTNERS * n, MAX_PAIRS), MAX_PAIRS, rng)
-        taught = np.flatnonzero(np.bincount(np.append(pairs.first, pairs.second), minlength=n))
+        trained = np.flatnonzero(np.bincount(np.append(pairs.first, pairs.second), minlength=n))
         if targets is None:
-            taught = np.union1d(
-                taught, np.setdiff1d(np.arange(n), taught)[: max(MIN_OBJECTS - len(taught), 0)]
-            )
+            others = np.setdiff1d(np.arange(n), trained)
+            trained = np.union1d(trained, others[: max(MIN_OBJECTS - len(trained), 0)])
         degrees = np.bincount(np.append(listed.first, listed.second), minlength=n)
-        # The next step averages targets, so any echo of them biases it. Classes only vote.
-        degrees = np.maximum(degrees, 1) * (store.targets is None)
+        # The next step averages targets, so any self-influence biases it. Classes only vote.
+        degrees = np.maximum(degrees, 1) if store.targets is None else np.zeros_like(degrees)
         # A level counts by its listed pairs, and an implied one as much as the others together.
         totals = np.bincount(pairs.codes, pairs.weights, store.scale.size)
         masses = np.bincount(pairs.codes, minlength=store.scale.size).astype(float)
@@ -95,7 +93,7 @@ class Lesson:
         weights = pairs.weights / totals[pairs.codes] * masses[pairs.codes]
         weights = (weights * len(pairs) / (weights.sum() or 1)).astype(np.float32)
         pairs = replace(pairs, first=rows[pairs.first], second=rows[pairs.second], weights=weights)
-        targets = None if targets is None else targets[rows[taught]]
+        targets = None if targets is None else targets[rows[trained]]
         return cls(
-            pairs, rows[taught], degrees[taught].astype(np.float32), targets, count_labels(store)
+            pairs, rows[trained], degrees[trained].astype(np.float32), targets, count_labels(store)
         )
