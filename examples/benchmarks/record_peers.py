@@ -39,13 +39,13 @@ def by_release(task, counts, seed, wrong):
     return found
 
 
-def by_dedupe(task, counts, seed, wrong):
+def by_dedupe(task, count, seed):
     """Answer dedupe's own questions. Every column that is mostly filled is a variable."""
     import dedupe
 
     warnings.simplefilter("ignore")
     np.random.seed(seed)  # noqa: NPY002, since dedupe has no seed of its own
-    table, says_yes, found = task.stacked, task.oracle(seed, wrong), []
+    table, says_yes = task.stacked, task.oracle(seed)
     table = table.loc[:, (table != "").mean() > 0.3].map(lambda cell: cell.strip().lower())
     kinds = dedupe.variables.String, dedupe.variables.Text
     fields = [
@@ -63,23 +63,16 @@ def by_dedupe(task, counts, seed, wrong):
     data = data[: len(task.tables)]
     model = (dedupe.Dedupe if len(data) == 1 else dedupe.RecordLink)(fields, num_cores=0)
     model.prepare_training(*data)
-    answers = []
-    for _ in range(max(counts)):
+    for _ in range(count):
         pair = model.uncertain_pairs()[0]
         kind = "match" if says_yes(pair[0]["row"], pair[1]["row"]) else "distinct"
         model.mark_pairs({"match": [], "distinct": [], kind: [pair]})
-        answers.append((kind, pair))
-    # Training ends the questions, so it comes after all of them.
-    for count in filter(None, counts):
-        for kind in ("match", "distinct"):
-            model.training_pairs[kind] = [pair for own, pair in answers[:count] if own == kind]
-        model.train()
-        groups = -1 - np.arange(len(rows))
-        clusters = model.partition(*data) if len(data) == 1 else model.join(*data, 0.5)
-        for number, (members, _) in enumerate(clusters):
-            groups[[*members]] = number
-        found.append((groups, np.nan))
-    return found
+    model.train()
+    groups = -1 - np.arange(len(rows))
+    clusters = model.partition(*data) if len(data) == 1 else model.join(*data, 0.5)
+    for number, (members, _) in enumerate(clusters):
+        groups[[*members]] = number
+    return groups
 
 
 def by_splink(task, names, date, others):

@@ -137,6 +137,7 @@ if __name__ == "__main__":
         by_release = record_peers.by_release
         show_peer(tables, "23cc775", lambda t, s: with_checkout(old, by_release, t, COUNTS, s, 0))
     if "dedupe" in options.only:
-        show_peer(tables, "dedupe", lambda t, s: record_peers.by_dedupe(t, COUNTS, s, 0))
+        by_dedupe = record_peers.by_dedupe
+        show_peer(tables, "dedupe", lambda t, s: [(by_dedupe(t, n, s), 0) for n in COUNTS[1:]])
     if "splink" in options.only:
         show_splink(tables)

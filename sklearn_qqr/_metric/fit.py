@@ -106,7 +106,7 @@ def _beats_chance(folds: Folds, n_labels: int) -> bool:
         return beyond_luck(lead, n_labels)
     # Questions are chosen for being hard, so they may show their sense only in a search. And few
     # pairs can prove little, so less is asked of them.
-    return beyond_luck(max(lead, folds.cv.search_lead(folds.products)), n_labels * n_plenty / 2)
+    return beyond_luck(max(lead, folds.cv.search_lead(folds.products)), n_labels * n_plenty**2)
 
 
 def learn_metric(X: Any, store: LabelStore, settings: Settings) -> Learned:

@@ -128,9 +128,9 @@ def regress_in_batches(basis: Basis, batches: Batches, ridge: float, are_bounds:
 
     Targets that `are_bounds` may be passed: a row then aims at what the fit so far gives it.
     """
-    centre, width, n_rows, n_solved = basis.kernel.mean(axis=0), basis.kernel.shape[1], 0, 0
+    centre, width, n_rows, n_solved = basis.kernel.mean(axis=0), basis.kernel.shape[1], 0.0, 0.0
     penalty = ridge * (basis.kernel[basis.chosen] if basis.is_radial else np.eye(width))
-    sums = products = np.zeros(())
+    sums = products = np.zeros(1)
 
     def solved() -> tuple[Array, Array]:
         centred = products[:width] - np.outer(sums[:width], sums) / n_rows
@@ -140,8 +140,10 @@ def regress_in_batches(basis: Basis, batches: Batches, ridge: float, are_bounds:
     for points, targets in batches:
         if basis.is_radial:
             points = kernel_of(distances_between(weigh(points, basis.relevance), basis.landmarks))
-        if are_bounds and n_rows > max(2 * width, 1.2 * n_solved):
-            (coefficients, intercept), n_solved = solved(), n_rows
+        if are_bounds and n_rows > max(2 * width, 1.3 * n_solved):
+            coefficients, intercept = solved()  # and earlier rows, whose aims are stale, count less
+            n_rows = n_solved = 0.8 * n_rows
+            sums, products = 0.8 * sums, 0.8 * products
         if n_solved:
             given = (points - centre) @ coefficients + intercept
             targets = np.where((targets > 0) == (given > targets), given, targets)

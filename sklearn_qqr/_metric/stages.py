@@ -122,7 +122,7 @@ def choose_kernel_part(
     """Return the part's ridge and its weight."""
     cv, settings, metric = folds.cv, task.settings, folds.states[0].metric
     directions, quiet = folds.products, Budget(settings.budget.tol, settings.budget.max_iter)
-    if metric.has_unit_direction:
+    if is_wide := metric.has_unit_direction:
         directions = [*map(Fold.cosines, cv.folds, directions)]
 
     def attempts(state: FitState) -> list[tuple[KernelPart, Array]]:
@@ -152,7 +152,9 @@ def choose_kernel_part(
     parts = cv.products(by_ridge[best])
     scores = [cv.scores(joined(parts, weight)) for weight in WEIGHTS]
     if targets is None:
-        weight = float(chances_of_being_best(scores, cv.weights, cv.groups) @ WEIGHTS)
+        # Only a wide row's own direction can serve without the part.
+        chances = chances_of_being_best(scores[: 3 if is_wide else 2], cv.weights, cv.groups)
+        weight = float(chances @ WEIGHTS[: len(chances)])
     else:
         # Classes and targets are known to form groups, so a tie goes to the larger weight.
         weight = WEIGHTS[best_of(scores, cv.weights, cv.groups)]
