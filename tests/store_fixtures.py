@@ -11,7 +11,15 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from sklearn_qqr import InfeasibleError, PairLabels, QQREmbedding, QQRKernel, analysis, quantify
+from sklearn_qqr import (
+    InfeasibleError,
+    PairLabels,
+    QQREmbedding,
+    QQRKernel,
+    RecordMatcher,
+    analysis,
+    quantify,
+)
 from sklearn_qqr._persistence import FORMAT_VERSION
 from sklearn_qqr.datasets import load_drug_labels, make_cylinder
 
@@ -78,7 +86,14 @@ def cases_of_every_fit():
     def from_labels(cls, *arguments, new=against, **options):
         return estimator(cls(*arguments, input="pair_labels", **options).fit(ring), new)
 
+    shops = [
+        [f"shop {k // 2 * 37:03}{'s' * (k % 2)}", f"2020-01-{k // 2 + 1:02}"] for k in range(30)
+    ]
+    matcher = RecordMatcher().fit(shops, must_link=[(0, 1), (2, 3)], cannot_link=[(0, 2)])
+    matched = [("predict", ([["SHOP 074", "1/3/2020"], ["mill", ""]],)), ("suggest_pairs", (5,))]
+
     return {
+        "matcher": (matcher, [*matched, ("labels_", None), ("probabilities_", None)]),
         "targets": estimator(QQREmbedding().fit(X[:60], X[:60, 0] + 0.5), X_new),
         "derived vectors": estimator(QQREmbedding().fit(words[:12], y[:12]), words[:2]),
         "many labels": estimator(QQREmbedding(4).fit(X, y), X_new),

@@ -10,18 +10,28 @@ from typing import Any
 
 import numpy as np
 
-from .._io.records import is_text_table, read_records
+from .._io.files import parse, read_bytes
+from .._io.records import read_records
 from .._labels.cells import is_number, meaning
 from .._labels.levels import Scale
-from .console import as_text, say, write_csv
-from .sources import Records, Source
+from .console import as_text, require_unprotected, say, write_csv
+from .sources import Source
 
 Pair = tuple[int, int]
 Answers = dict[Pair, str]
-HEADER, REMARKS = ["first", "second", "label"], ["first_record", "second_record"]
+Changes = dict[Pair, str | None]
+HEADER = ["first", "second", "label"]
 YES, NO, UNSURE = "high", "low", "unknown"
+WORDS = {YES: "yes", NO: "no", UNSURE: "unsure"}
 _LABELS = (NO, "moderate", YES, UNSURE)
 _TYPED: dict[Any, str] = {"yes": YES, "y": YES, "no": NO, "n": NO, "unsure": UNSURE, "u": UNSURE}
+
+
+class AnsweredElsewhere(ValueError):
+    def __init__(self, label: str | None) -> None:
+        word = WORDS.get(label or "", label)
+        done = f"answered {word} to this pair" if word else "took this answer back"
+        super().__init__(f"Another tab or program {done} meanwhile. Answer again to overrule it.")
 
 
 def ordered(first: Any, second: Any) -> Pair:
@@ -45,12 +55,13 @@ def _locked(path: Path) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class _Sheet:
-    """The file's cells, and the pair of each row: None if one of its pictures is gone."""
+    """The file's cells, and the pair of each row: None if one of its objects is gone."""
 
     header: list[str]
     rows: list[list[str]]
     pairs: list[Pair | None]
     answers: Answers
+    n_moved: int = 0
 
 
 class AnswersFile:
@@ -61,47 +72,59 @@ class AnswersFile:
         self._stamp: Any = None
         self._sheet = _Sheet(HEADER, [], [], {})
         sheet = self._current()
-        if n_gone := sheet.pairs.count(None):
-            if not sheet.answers:
-                raise ValueError(f"{path} is about other pictures. Give another --answers.")
-            say(f"{n_gone:,} answers are about pictures that are not there. They stay in the file.")
+        n_gone, kind = sheet.pairs.count(None), source.kind
+        if n_gone > len(sheet.answers) and (kind == "records" or not sheet.answers):
+            raise ValueError(
+                f"{path} is about other {kind}: those of {n_gone:,} answers are not there, or have "
+                f"changed. Give another --answers. If they were only corrected, clear the columns "
+                f"{' and '.join(source.remark_titles)} in the answers."
+            )
+        if n_gone:
+            say(
+                f"{n_gone:,} answers are about {kind} that are not there, or have changed. They "
+                "stay in the file, and are not used."
+            )
+        if sheet.n_moved:
+            say(f"{sheet.n_moved:,} answers followed their {kind} to new places.")
 
     def require_writable(self) -> None:
-        if self.path.suffix.lower() not in ("", ".csv", ".tsv", ".txt") or (
-            self.path.exists() and not is_text_table(self.path)
-        ):
+        content = self.path.read_bytes() if self.path.exists() else None
+        is_text = content is None or (
+            content == read_bytes(self.path)
+            and isinstance(parse(content, self.path.name, None, None, as_shown=False), str)
+        )
+        if self.path.suffix.lower() not in ("", ".csv", ".tsv", ".txt") or not is_text:
             raise ValueError(f"Answers are written as CSV. Save {self.path.name} as a .csv file.")
+        require_unprotected(self.path)
         with _locked(self.path):
             pass
 
     def _cells(self) -> tuple[list[str], list[list[str]]]:
-        rows = [row for row in read_records(self.path) if any(map(str.strip, row))]
+        rows = [row for row in read_records(self.path)[0] if any(map(str.strip, row))]
         if not rows:
             return HEADER, []
         if [*map(meaning, rows[0][:3])] == HEADER:
             return rows[0], rows[1:]
         if len(rows[0]) == 5 and all(map(is_number, rows[0][:2])):
             # Format 1 has no header, and its label is last.
-            return HEADER + REMARKS, [[*row[:2], row[4], *row[2:4]] for row in rows]
+            return [*HEADER, "first_record", "second_record"], [
+                [*row[:2], row[4], *row[2:4]] for row in rows
+            ]
         raise ValueError(
             f"{self.path.name} must start with the header first,second,label; got {rows[0][:3]}."
         )
 
     def _pair(self, row: list[str], header: list[str]) -> Pair | None:
         source, cells = self.source, dict(zip(header, row, strict=True))
+        remarks = [cells.get(title, "") for title in source.remark_titles]
         try:
-            ends = [source.find(row[side], side) for side in (0, 1)]
-            for at, remark in zip(ends, REMARKS, strict=True):
-                if isinstance(source, Records) and not source.is_unchanged(
-                    at or 0, cells.get(remark, "")
-                ):
-                    raise ValueError(f"{source.title(at or 0)} was {cells[remark][:60]!r} then")
+            ends = [source.find(row[side], side, remarks[side]) for side in (0, 1)]
         except ValueError as error:
             raise ValueError(
-                f"{self.path.name} is about other records: {error}. Put the rows back in their "
-                "order, with new ones at the end, or give another --answers. If a record was only "
-                "corrected, clear its old text in the answers."
+                f"{self.path.name} is about other records: {error}. Give another --answers."
             ) from error
+        if ends[0] == ends[1] and row[0] != row[1] and all(remarks):
+            return None  # two copies, of which one is left
         if ends[0] is not None and ends[0] == ends[1]:
             raise ValueError(
                 f"{self.path.name} pairs {row[0]!r} with itself. Delete that row or, if the "
@@ -123,7 +146,13 @@ class AnswersFile:
         # A later row overrules an earlier one, and a blank label is no answer.
         found = zip(pairs, codes, said, strict=True)
         answers = {pair: _LABELS[code] for pair, code, cell in found if pair and cell.strip()}
-        return _Sheet(header, rows, pairs, answers)
+        n_moved = sum(
+            pair is not None
+            and {*map(meaning, row[:2])} != {meaning(self.source.cell(at)) for at in pair}
+            and len(row) > 3
+            for row, pair in zip(rows, pairs, strict=True)
+        )
+        return _Sheet(header, rows, pairs, answers, n_moved)
 
     def _status(self) -> Any:
         status = self.path.stat() if self.path.exists() else None
@@ -143,29 +172,39 @@ class AnswersFile:
     def _row(self, pair: Pair, label: str, header: list[str], old: list[str]) -> list[str]:
         source, cells = self.source, dict(enumerate(old))
         cells |= dict(enumerate([*map(source.cell, pair), label]))
-        if isinstance(source, Records):
-            cells |= dict(zip(map(header.index, REMARKS), map(source.remark, pair), strict=True))
+        places = map(header.index, source.remark_titles)
+        cells |= dict(zip(places, map(source.remark, pair), strict=True))
         return [cells.get(at, "") for at in range(len(header))]
 
     def put(self, pair: Pair, label: str | None) -> None:
-        """Give a pair its one row, at the end, or with None take its answer back."""
+        self.put_all({pair: label})
+
+    def put_all(self, given: Changes, believed: Changes | None = None) -> None:
+        """Give each pair its one row, at the end, or with None take its answer back.
+
+        Nothing is written if the file has another answer than the caller `believed` it to have.
+        """
         with self._turn, _locked(self.path):
-            sheet, wanted = self._current(), REMARKS * isinstance(self.source, Records)
+            sheet, wanted = self._current(), self.source.remark_titles
+            for pair, label in (believed or {}).items():
+                if (said := sheet.answers.get(pair)) not in (label, given[pair]):
+                    raise AnsweredElsewhere(said)
             header = sheet.header + [title for title in wanted if title not in sheet.header]
-            rows, pairs, old = [], [], []
+            rows, pairs, old = [], [], {}
             for row, own in zip(sheet.rows, sheet.pairs, strict=True):
-                if own == pair:
-                    old = row
+                if own in given:
+                    old[own] = row
                     continue
-                if len(row) < len(header) and own:
+                if own and (sheet.n_moved or len(row) < len(header)):
                     row = self._row(own, row[2], header, row)
                 rows.append(row)
                 pairs.append(own)
-            answers = {other: said for other, said in sheet.answers.items() if other != pair}
-            if label is not None:
-                rows.append(self._row(pair, label, header, old))
-                pairs.append(pair)
-                answers[pair] = label
+            answers = {other: said for other, said in sheet.answers.items() if other not in given}
+            for pair, label in given.items():
+                if label is not None:
+                    rows.append(self._row(pair, label, header, old.get(pair, [])))
+                    pairs.append(pair)
+                    answers[pair] = label
             write_csv(self.path, [header, *map(_guarded, rows)])
             self._sheet, self._stamp = _Sheet(header, rows, pairs, answers), self._status()
 

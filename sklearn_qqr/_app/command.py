@@ -1,11 +1,13 @@
 """The arguments of `qqr`, and what each of its three commands runs."""
 
 import argparse
+import shlex
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from .. import __version__
+from .._io.text import ONE_COLUMN
 from .._runtime.optional import import_extra
 from .answers import AnswersFile
 from .console import say
@@ -20,6 +22,12 @@ def _probability(text: str) -> float:
     if not 0 <= (value := float(text)) <= 1:
         raise argparse.ArgumentTypeError(f"give a probability from 0 to 1; got {text}")
     return value
+
+
+def _delimiter(text: str) -> str:
+    if len(found := {"tab": "\t", "\\t": "\t", "none": ONE_COLUMN}.get(text.lower(), text)) != 1:
+        raise argparse.ArgumentTypeError(f"give one character, tab, or none; got {text!r}")
+    return found
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -49,14 +57,18 @@ def _parser() -> argparse.ArgumentParser:
             help="show this column, but do not compare it; may be repeated",
         )
         own.add_argument("--encoding", help="a table's code page, if it is not Unicode or Western")
+        own.add_argument("--delimiter", type=_delimiter, help="a table's separator, tab, or none")
+        own.add_argument("--no-header", action="store_true", help="the first row is a record")
         own.add_argument("--sheet", help="the sheet of a workbook that has several")
         return own
 
     label = command("label", "ask for answers in the browser")
     label.add_argument("--port", type=int, default=0, help="default: any free one")
     label.add_argument("--no-browser", action="store_true", help="only print the address")
+    label.add_argument("--question", metavar="TEXT", help="what alike means, shown above each pair")
     draw = command("map", "write a map that opens offline")
     draw.add_argument("-o", "--output", type=Path, default="map.html", help="map.html or map.csv")
+    draw.add_argument("--color", metavar="COLUMN", help="colour records by this column")
     match = command("match", "write the matches and their groups")
     match.add_argument("-o", "--output", type=Path, default="matches.csv", help="a CSV file")
     match.add_argument(
@@ -80,6 +92,18 @@ def _check_output(flag: str, path: Path, suffixes: Sequence[str], others: list[P
         raise ValueError(f"{flag} {path} would overwrite another of the files. Give another name.")
 
 
+def _say_farewell(options: argparse.Namespace, paths: list[Path], count: int, file: Path) -> None:
+    words = [*map(str, paths), *(f"--ignore={name}" for name in options.ignore)]
+    words += ["--no-header"] if options.no_header else []
+    for name in ("answers", "features", "model", "encoding", "sheet", "delimiter"):
+        if (value := getattr(options, name)) is not None:
+            spelt = {"\t": "tab", ONE_COLUMN: "none"}.get(value, value)
+            words.append(f"--{name}={spelt}")
+    job, given = "map" if paths[0].is_dir() else "match", shlex.join(words)
+    say(f"\nStopped. {count:,} answer{' is' if count == 1 else 's are'} saved in {file}.")
+    say(f"For the result, run: qqr {job} {given}\nTo go on answering:  qqr label {given}")
+
+
 def _run(options: argparse.Namespace) -> None:
     paths = [path for path in (options.source, getattr(options, "second", None)) if path]
     answers = options.answers or Path("answers.csv")
@@ -92,30 +116,40 @@ def _run(options: argparse.Namespace) -> None:
             _check_output("--records", options.records, suffixes, [*paths, answers, options.output])
         if options.answers and not answers.exists():
             raise ValueError(f"There is no {answers}. Give answers with `qqr label`.")
-    reading = {"encoding": options.encoding, "sheet": options.sheet}
+    reading = {
+        name: getattr(options, name) for name in ("encoding", "sheet", "delimiter", "no_header")
+    }
     source, X = open_source(paths, options.features, options.model, options.ignore, **reading)
     file = AnswersFile(answers, source)
     if options.command == "label":
         file.require_writable()
         # The page shows how well the fits do, and they run too often to warn each time.
         warnings.filterwarnings("ignore", "The labels taught the metric nothing")
-        serve(Session(source, X, file), options.port, not options.no_browser)
+        session = Session(source, X, file, options.question)
+        serve(session, options.port, not options.no_browser)
+        _say_farewell(options, paths, len(file.read()), file.path)
+        session.close_at_once()
     elif options.command == "map":
-        write_map(source, X, file.read(), options.output)
+        write_map(source, X, file.read(), options.output, options.color)
     else:
         rules = {"threshold": options.threshold, "one_to_one": options.one_to_one}
         write_matches(source, X, file.read(), options.output, options.records, **rules)
+
+
+def _in_flags(message: str) -> str:
+    """The readers name their Python arguments."""
+    return message.replace("with sheet=", "with --sheet").replace("in encoding=", "in --encoding ")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     options = _parser().parse_args(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"Note: {message}")
-        # Pillow warns of pictures that are below the command's own limit.
-        warnings.filterwarnings("ignore", "Image size")
+        # Pillow warns of large pictures and odd metadata, which are dealt with.
+        warnings.filterwarnings("ignore", module="PIL")
         try:
             _run(options)
         except (ValueError, OSError, ImportError) as error:
-            raise SystemExit(f"qqr: {error}") from error
+            raise SystemExit(f"qqr: {_in_flags(str(error))}") from error
         except KeyboardInterrupt:
             raise SystemExit(130) from None

@@ -37,9 +37,16 @@ def as_text(cell: str, keeps_numbers: bool = False) -> str:
     return f"'{cell}" if re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
 
 
+def require_unprotected(path: Path) -> None:
+    """Replacing a file needs only the right to its folder, and would pass over its own."""
+    if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise OSError(f"{path} is read-only. Make it writable, or give another file.")
+
+
 def replace_file(path: Path, content: bytes) -> None:
     """The file holds the old content or the new, whenever the program or the power stops."""
     path = path.resolve()
+    require_unprotected(path)
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         with draft.open("xb") as file:
@@ -58,13 +65,15 @@ def replace_file(path: Path, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+def as_csv(rows: Iterable[Sequence[Any]]) -> bytes:
     text = io.StringIO()
     plain, quoted = csv.writer(text), csv.writer(text, quoting=csv.QUOTE_ALL)
     for row in rows:
         # Quotes keep a name such as "#1.jpg" from being read as a comment.
         (quoted if str(row[0]).lstrip().startswith(("#", "%")) else plain).writerow(row)
     # Excel needs the mark to read UTF-8, and other programs are better off without it.
-    replace_file(
-        path, text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
-    )
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
+    replace_file(path, as_csv(rows))

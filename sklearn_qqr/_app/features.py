@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import re
 import zipfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -60,15 +61,21 @@ def _picture_encoder(model: str | None) -> Callable[[list[Any]], Any]:
         return lambda pictures: [*map(histograms, pictures)]
     library, torch = (import_extra(name, "models") for name in ("transformers", "torch"))
     prepare = _loaded(library.AutoImageProcessor.from_pretrained, model, "pictures")
-    network = _loaded(library.AutoModel.from_pretrained, model, "pictures").eval()
-    network = getattr(network, "vision_model", network)
+    network = _loaded(library.AutoModel.from_pretrained, model, "pictures")
+    # Processors give single precision, and half of it is slow without a graphics card.
+    network = getattr(network, "vision_model", network).float().eval()
+    names = [name for name, _ in network.named_parameters()]
+    has_class_token = any(re.search("cls_token|class_embedding", name) for name in names)
 
     def encode(pictures: list[Any]) -> Array:
         with torch.inference_mode():
             found = network(prepare(images=pictures, return_tensors="pt")["pixel_values"])
-        # A transformer's first token sums it up. Some checkpoints lack the weights of its pooler.
-        tokens = found.last_hidden_state
-        rows = tokens[:, 0] if tokens.ndim == 3 else found.pooler_output
+        # A class token sums a picture up, and some checkpoints lack the weights of its pooler.
+        tokens, rows = found.last_hidden_state, getattr(found, "pooler_output", None)
+        if has_class_token and tokens.ndim == 3:
+            rows = tokens[:, 0]
+        elif rows is None:
+            rows = tokens.mean(1 if tokens.ndim == 3 else (2, 3))
         return np.asarray(normalize(rows.flatten(1).float().numpy()))
 
     return encode
@@ -107,7 +114,7 @@ def _picture_rows(folder: Path, names: list[str], model: str | None) -> dict[str
     return rows  # type: ignore[return-value]
 
 
-def record_rows(source: Records, model: str | None = None) -> Any:
+def text_rows(source: Records, model: str | None = None) -> Any:
     """Return a row for each record as one text: its TF-IDF, or a model's vector."""
     texts = source.contents()
     cache = _Cache(model or "", *texts)
@@ -174,10 +181,13 @@ def open_source(
         if ignored:
             raise ValueError("--ignore names columns, and pictures have none. Leave it out.")
         source, X = _open_folder(paths[0], features, model)
+        say(f"Read {len(source):,} pictures from {paths[0]}.")
     else:
         source = Records([Table.of(path, **reading) for path in paths], ignored)
+        for table in source.tables:
+            say(table.summary())
         if features is None:
-            X = None if model is None else record_rows(source, model)
+            X = None if model is None else text_rows(source, model)
         else:
             X = _own_rows(features, {len(source)}, "records")
     if len(source) < 3:

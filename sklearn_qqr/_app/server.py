@@ -1,12 +1,14 @@
 """The labelling page's server. It serves one person, who may share the machine with others."""
 
 import html
+import io
 import logging
 import secrets
 import socket
 import tempfile
 import threading
 import webbrowser
+from contextlib import suppress
 from functools import lru_cache
 from importlib.resources import files
 from pathlib import Path
@@ -17,7 +19,9 @@ from threadpoolctl import threadpool_limits
 from .._runtime.optional import import_extra
 from .answers import NO, UNSURE, YES, Pair, ordered
 from .console import say
+from .jobs import RecordJob
 from .pictures import UnreadablePicture, as_jpeg, open_picture
+from .reviewing import Review
 from .session import Session
 from .sources import Pictures
 
@@ -27,6 +31,7 @@ ASSETS = {
     "": ("_app/static/label.html", "text/html"),
     "label.js": ("_app/static/label.js", "text/javascript"),
     "label.css": ("_app/static/label.css", "text/css"),
+    "finish.js": ("_app/static/finish.js", "text/javascript"),
     "map.js": ("plot/static/map.js", "text/javascript"),
     "map.css": ("plot/static/map.css", "text/css"),
 }
@@ -99,8 +104,44 @@ def make_app(session: Session, token: str, port: int) -> Any:
             None,
         ):
             flask.abort(400, "That is no answer.")
-        session.file.put(checked(sent.get("pair")), sent["label"])
+        ends = checked(sent.get("pair"))
+        session.file.put_all({ends: sent["label"]}, {ends: sent["was"]} if "was" in sent else None)
         return session.next()
+
+    @app.get(f"/{token}/answers")
+    def earlier() -> Any:
+        return session.earlier(request.args.get("search", ""))
+
+    @app.get(f"/{token}/download/<name>")
+    def download(name: str) -> Any:
+        if name not in session.job.files:
+            flask.abort(404)
+        content = io.BytesIO(session.job.file(name, session.file.read()))
+        return flask.send_file(content, "application/octet-stream", True, name)
+
+    def review() -> Review:
+        if not isinstance(session.job, RecordJob):
+            flask.abort(404)
+        return session.job.review(session.file.read())  # type: ignore[attr-defined]
+
+    @app.get(f"/{token}/groups")
+    def groups() -> Any:
+        start = max(request.args.get("start", 0, int), 0)
+        return review().page(request.args.get("search", ""), start)
+
+    @app.post(f"/{token}/regroup")
+    def regroup() -> Any:
+        """One record is taken out of its group. The groups of two are joined."""
+        rows, found, answers = request.get_json(), review(), session.file.read()
+        is_list = isinstance(rows, list) and len(rows) in (1, 2)
+        if not (is_list and all(type(at) is int and 0 <= at < len(source) for at in rows)):
+            flask.abort(400, "Give one record or two.")
+        if len(rows) == 1:
+            changes = found.taking_out(rows[0], answers)
+        else:
+            changes = found.joining(rows[0], rows[1], answers)
+        session.file.put_all(changes)
+        return {"saved": len(changes), **session.status()}
 
     @lru_cache(500)
     def jpeg(at: int, side: int) -> bytes:
@@ -140,8 +181,6 @@ def make_server(session: Session, port: int) -> tuple[Any, str]:
 
 def serve(session: Session, port: int, opens_browser: bool) -> None:
     server, address = make_server(session, port)
-    say(f"Answer at {address}")
-    say(f"Each answer is saved in {session.file.path} at once. Press Ctrl+C to stop.")
     # The fit keeps to one core, so that the page has another.
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         if opens_browser:
@@ -149,6 +188,10 @@ def serve(session: Session, port: int, opens_browser: bool) -> None:
             page = Path(folder, "qqr.html")
             page.write_text(f'<meta http-equiv="refresh" content="0;url={html.escape(address)}">')
             threading.Thread(target=webbrowser.open, args=[page.as_uri()], daemon=True).start()
-        session.start()
-        server.run()
-    session.close(30)
+        # The server's own handler of Ctrl+C would wait for the requests that it is serving.
+        server.task_dispatcher.shutdown = lambda *_, **__: None
+        with suppress(KeyboardInterrupt):
+            session.start()
+            say(f"Answer at {address}")
+            say(f"Each answer is saved in {session.file.path} at once. Press Ctrl+C to stop.")
+            server.run()

@@ -1,18 +1,23 @@
 """What the page shows, and the fits that run beside it."""
 
+import os
 import threading
 import traceback
 from collections import Counter
 from typing import Any
 
-from .answers import NO, UNSURE, YES, Answers, AnswersFile, Pair
+from .answers import NO, UNSURE, WORDS, YES, Answers, AnswersFile, Pair
 from .jobs import Job, PictureJob, RecordJob
 from .sources import Pictures, Source
 
+N_LISTED = 50
+
 
 class Session:
-    def __init__(self, source: Source, X: Any, file: AnswersFile) -> None:
-        self.source, self.file = source, file
+    def __init__(
+        self, source: Source, X: Any, file: AnswersFile, prompt: str | None = None
+    ) -> None:
+        self.source, self.file, self.prompt = source, file, prompt
         self._wake, self._seen = threading.Event(), file.read()
         self.job: Job = (
             PictureJob(source, X)
@@ -26,10 +31,13 @@ class Session:
         self._wake.set()
         self._thread.start()
 
-    def close(self, seconds: float | None = None) -> None:
+    def close_at_once(self) -> None:
+        """A fit cannot be interrupted, and Python's own exit could crash while one runs."""
         self._is_closed = True
         self._wake.set()
-        self._thread.join(seconds)
+        self._thread.join(0.2)
+        if self._thread.is_alive():
+            os._exit(0)
 
     def _work(self) -> None:
         # The steps take turns, but the questions go first whenever they run low.
@@ -61,7 +69,17 @@ class Session:
         return answers
 
     def question(self, pair: Pair) -> dict[str, Any]:
-        return {"pair": pair, "label": self._answers().get(pair), **self.source.shown(*pair)}
+        return {"pair": pair, "label": self._answers().get(pair), **self.job.shown(pair)}
+
+    def earlier(self, wanted: str) -> dict[str, Any]:
+        """Return the latest answers whose word or objects hold every word of `wanted`."""
+        source, found, words = self.source, [], wanted.casefold().split()
+        for pair, label in reversed(self._answers().items()):
+            texts, said = [source.text(at)[:200] for at in pair], WORDS.get(label, label)
+            whole = " ".join([*map(source.text, pair), *map(source.title, pair)]).casefold()
+            if all(word == said if word in WORDS.values() else word in whole for word in words):
+                found.append({"pair": pair, "label": label, "texts": texts})
+        return {"total": len(found), "answers": found[:N_LISTED]}
 
     def status(self) -> dict[str, Any]:
         answers = self._answers()
@@ -75,6 +93,10 @@ class Session:
             "quality": self.job.quality,
             "doubts": [pair for pair in self.job.doubts if pair in answers],
             "map": self.job.map["version"],
+            "prompt": self.prompt,
+            "summary": self.job.summary,
+            "settling": self.job.settling.report,
+            "files": self.job.files,
             "fitting": self.is_fitting,
             "trouble": self.trouble,
         }

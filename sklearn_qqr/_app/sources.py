@@ -1,15 +1,16 @@
 """The objects that the command works on: the pictures in a folder, or the records of tables."""
 
-import re
+import hashlib
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
-from difflib import SequenceMatcher
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._io.read import NESTED
 from .._io.records import read_records
 from .._labels.cells import meaning
 from .._labels.names import abridge, name_key
@@ -22,11 +23,13 @@ MAX_KEPT_CHARACTERS = 2000
 
 @dataclass(frozen=True)
 class Pictures:
-    """`names` are paths inside the folder."""
+    """`names` are paths inside the folder. A picture's remark is a digest of its file."""
 
     folder: Path
     names: list[str]
+    _digests: dict[int, str] = field(default_factory=dict)
     n_first = None
+    kind, remark_titles = "pictures", ("first_picture", "second_picture")
 
     def __len__(self) -> int:
         return len(self.names)
@@ -46,27 +49,61 @@ class Pictures:
     def own_table(self) -> tuple[list[str], list[list[str]]]:
         return ["name"], [[name] for name in self.names]
 
-    def find(self, cell: str, side: int) -> int | None:
-        """Return None for a picture that is not there now."""
-        typed = name_key(cell.replace("\\", "/").removeprefix("'").removeprefix("./"))
-        return self._places.get(cell, self._places.get(typed))
+    def text(self, at: int) -> str:
+        return self.names[at]
 
-    def shown(self, first: int, second: int) -> dict[str, Any]:
-        return {"titles": [self.names[first], self.names[second]]}
+    def remark(self, at: int) -> str:
+        if at not in self._digests:
+            try:
+                content = (self.folder / self.names[at]).read_bytes()
+            except OSError:
+                return ""
+            # The letter keeps a spreadsheet from taking it for a number.
+            self._digests[at] = "x" + hashlib.blake2b(content, digest_size=6).hexdigest()
+        return self._digests[at]
+
+    @cached_property
+    def _by_digest(self) -> dict[str, int]:
+        return {self.remark(at): at for at in range(len(self))}
+
+    def find(self, cell: str, side: int, remark: str) -> int | None:
+        """Return the picture's place now, or None if it is not there."""
+        typed = name_key(cell.replace("\\", "/").removeprefix("'").removeprefix("./"))
+        at, remark = self._places.get(cell, self._places.get(typed)), remark.strip()
+        is_there = not remark or (at is not None and self.remark(at) == remark)
+        return at if is_there else self._by_digest.get(remark)
 
 
 @dataclass(frozen=True)
 class Table:
+    """`titles` are the lines above the header, which were left out."""
+
     name: str
     header: list[str]
     rows: list[list[str]]
+    titles: list[str]
+    has_header: bool
 
     @classmethod
-    def of(cls, path: Path, encoding: str | None = None, sheet: str | None = None) -> "Table":
-        header, *rows = read_records(path, encoding, sheet) or [[]]
-        if not rows:
+    def of(cls, path: Path, no_header: bool = False, **reading: Any) -> "Table":
+        rows, titles, has_names = read_records(path, **reading)
+        if no_header and rows and not has_names:
+            rows = [[f"column {at}" for at in range(1, len(rows[0]) + 1)], *rows]
+        if len(rows) < 2:
             raise ValueError(f"{path} has no records. It needs a header, and a row for each.")
-        return cls(path.name, header, rows)
+        return cls(path.name, rows[0], rows[1:], titles, not (no_header or has_names))
+
+    def summary(self) -> str:
+        """Say what was read, and how to correct whatever may have been misread."""
+        count, names = len(self.header), ", ".join(title[:40] for title in self.header[:60])
+        columns = "one column" if count == 1 else f"{count} columns"
+        lines = [f"Read {len(self.rows):,} records from {self.name}, with {columns}: {names}."]
+        lines += [f"  Left out as a title: {title[:80]!r}." for title in self.titles]
+        if self.has_header:
+            lines.append("  If those are a record's cells, not a header, pass --no-header.")
+        if self.has_header and (count == 1 or self.titles):
+            lines.append("  If the cells were parted wrongly, pass --delimiter, such as ; or none.")
+        return "\n".join(lines)
 
     @cached_property
     def keys(self) -> list[tuple[str, int]]:
@@ -79,16 +116,13 @@ class Table:
         return is_named and len({row[at] for row in self.rows}) == len(self.rows)
 
 
-def _marked(one: str, other: str) -> list[list[tuple[str, bool]]]:
-    """Return both texts in pieces, with whether each piece differs."""
-    words = [re.findall(r"\w+|\W", text[:MAX_KEPT_CHARACTERS]) for text in (one, other)]
-    left, right = ([word.casefold() for word in own] for own in words)
-    steps: list[Any] = SequenceMatcher(str.isspace, left, right).get_opcodes()
-    return [
-        [("".join(own[step[at] : step[at + 1]]), step[0] != "equal") for step in steps]
-        + [(text[MAX_KEPT_CHARACTERS:], False)]
-        for own, text, at in zip(words, (one, other), (1, 3), strict=True)
-    ]
+def _pieces(remark: str) -> frozenset[str]:
+    """Return a record's cells without what a spreadsheet, or an older reader, may have changed."""
+    cells = remark.lstrip("' ").split(" | ")
+    # A long record's last cell may have been cut.
+    cells = cells[:-1] or [cells[0][:100]] if len(remark) >= MAX_KEPT_CHARACTERS else cells
+    found = (meaning(cell.removesuffix(" 00:00:00")) for cell in cells if cell != NESTED)
+    return frozenset(str(cell) for cell in found if cell is not None)
 
 
 @dataclass(frozen=True)
@@ -97,6 +131,7 @@ class Records:
 
     tables: list[Table]
     ignored: Sequence[str] = ()
+    kind, remark_titles = "records", ("first_record", "second_record")
 
     def __post_init__(self) -> None:
         for name in self.ignored:
@@ -179,40 +214,47 @@ class Records:
     def title(self, at: int) -> str:
         return f"{self._place(at)[0].name}, row {self.cell(at)}"
 
-    def find(self, cell: str, side: int) -> int:
-        table, number = self.tables[-side], meaning(cell)
-        if not (
-            isinstance(number, float) and number.is_integer() and 0 < number <= len(table.rows)
-        ):
-            raise ValueError(f"{table.name} has the rows 1 to {len(table.rows):,}, and no {cell!r}")
-        return int(number) - 1 + side * (self.n_first or 0)
-
     def remark(self, at: int) -> str:
         return as_text(self.text(at)[:MAX_KEPT_CHARACTERS])
 
-    def is_unchanged(self, at: int, remark: str) -> bool:
-        """A spreadsheet may have changed the spaces, the apostrophe or the form of a number."""
-        then, now = (
-            meaning(text.lstrip("' ")[: MAX_KEPT_CHARACTERS // 2])
-            for text in (remark, self.text(at))
-        )
-        return then is None or then == now
+    @cached_property
+    def _holders(self) -> dict[str, list[int]]:
+        found = defaultdict(list)
+        for at in range(len(self)):
+            for piece in _pieces(self.remark(at)):
+                found[piece].append(at)
+        return found
 
-    def shown(self, first: int, second: int) -> dict[str, Any]:
-        """Fields of one name stand side by side. Tables that share none go by position."""
-        (left, one), (right, other) = self._place(first), self._place(second)
-        keys = [[*map(name_key, table.header)] for table in (left, right)]
-        by_name = any(key in keys[1] for key in keys[0]) and all(len({*k}) == len(k) for k in keys)
-        fields: dict[Any, list[str]] = {}
-        for side, (table, row) in enumerate(((left, one), (right, other))):
-            for at, (title, cell) in enumerate(zip(table.header, table.rows[row], strict=True)):
-                field = fields.setdefault(keys[side][at] if by_name else at, [title, "", ""])
-                field[0] += f" / {title}" * (name_key(title) != name_key(field[0]))
-                field[1 + side] = cell
-        return {
-            "titles": [self.title(first), self.title(second)],
-            "fields": [[title, *_marked(*cells)] for title, *cells in fields.values()],
-        }
+    def find(self, cell: str, side: int, remark: str) -> int | None:
+        """Return the record's place now, or None if it is not there. Columns may come and go."""
+        table, number, then = self.tables[-side], meaning(cell), _pieces(remark)
+        start, now = side * (self.n_first or 0), None
+        if isinstance(number, float) and number.is_integer() and 0 < number <= len(table.rows):
+            at = start + int(number) - 1
+            now = _pieces(self.remark(at))
+            if then == now or not then:
+                return at
+        elif not then:
+            raise ValueError(f"{table.name} has the rows 1 to {len(table.rows):,}, and no {cell!r}")
+        holders = min(
+            (self._holders[piece] for piece in then & self._holders.keys()), key=len, default=[]
+        )
+        others = {o: _pieces(self.remark(o)) for o in holders if 0 <= o - start < len(table.rows)}
+        same = [other for other, own in others.items() if own == then]
+        if not same and now and (now < then or then < now):
+            return at
+        same = same or [other for other, own in others.items() if own < then or then < own]
+        return same[0] if len(same) == 1 else None
+
+    def column(self, title: str) -> list[str]:
+        if (key := (name_key(title), 0)) not in self.titles:
+            known = abridge([*self.titles.values()], 30)
+            raise ValueError(f"--color {title} names no column. The columns are {known}.")
+        return [row[table.keys.index(key)] for table in self.tables for row in table.rows]
+
+    def cells_of(self, at: int) -> dict[tuple[str, int], str]:
+        table, row = self._place(at)
+        return dict(zip(table.keys, table.rows[row], strict=True))
 
 
 Source = Pictures | Records

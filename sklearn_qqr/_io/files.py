@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from .._runtime.memory import require_memory
-from .formats import refuse_foreign
+from .formats import json_columns, parquet_columns, refuse_foreign
+from .workbooks import workbook_grid
 
 _MARKED_ENCODINGS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,6 +23,7 @@ _MARKED_ENCODINGS = (
 )
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _OPENERS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 9)}
+_DAMAGE = EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error
 ZIP_MARK = b"PK\x03\x04"
 # Reading takes about this many bytes of memory for each byte of a table.
 MEMORY_PER_BYTE = 15.0
@@ -73,14 +75,7 @@ def read_bytes(path: Path) -> bytes:
                 content = _unpack(opener(io.BytesIO(content)), path.name)
         if content.startswith(ZIP_MARK):
             content = _from_zip(content, path.name)
-    except (
-        EOFError,
-        OSError,
-        RuntimeError,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except _DAMAGE as error:
         raise ValueError(
             f"{path.name} cannot be unpacked ({error}). Get it again, or save it as xlsx or CSV."
         ) from error
@@ -121,3 +116,12 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
     # Marks that nobody sees would make two objects of one name.
     text = text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
     return re.sub(r"\x1b\[[\d;]*m", "", text) if "\x1b" in text else text
+
+
+def parse(content: bytes, name: str, encoding: str | None, sheet: Any, as_shown: bool) -> Any:
+    """Return a workbook's Grid, the header and rows of JSON or Parquet, or else the text."""
+    if content.startswith(ZIP_MARK):
+        return workbook_grid(content, name, sheet, as_shown)
+    if re.match(rb"PAR1(?![^\0-\x08\x0e-\x1f]*[\r\n])", content):  # but not a line of text
+        return parquet_columns(content, name)
+    return json_columns(text := decode(content, name, encoding), name) or text

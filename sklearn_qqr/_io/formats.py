@@ -5,11 +5,11 @@ import json
 import re
 from typing import Any
 
+import numpy as np
+
 from .._runtime.memory import require_memory
 from .._runtime.optional import import_extra
 
-# Stands in a cell that holds a list or a mapping, so that no name or label can hide it.
-NESTED = "a list or a mapping in one cell"
 Columns = tuple[list[Any] | None, list[list[Any]]]
 
 _FOREIGN = {
@@ -22,9 +22,11 @@ _FOREIGN = {
     rb"\x89HDF|MATLAB \d": "an HDF5 or MATLAB file",
     rb"\x93NUMPY": "a NumPy array",
     rb"\x80[\x02-\x05]": "a pickle",
-    rb"ARROW1|FEA1|\xff{4}": "an Arrow or Feather file",
+    rb"ARROW1\0|FEA1[\0-\x08]|\xff{4}": "an Arrow or Feather file",
     rb"RD[XA][23]\n|X\n\x00{3}": "an R data file",
     rb"<stata_dta>|\$FL[23]@": "a Stata or SPSS file",
+    rb"(\xef\xbb\xbf)?\s*(TY  - |PMID- |%0 \w|@\w+ *{)": "a RIS, MEDLINE or BibTeX bibliography",
+    rb"BEGIN:V|{\\rtf|(--.*\n|\s)*(CREATE TABLE|INSERT INTO) ": "a vCard, a calendar, RTF or SQL",
     rb"version https://git-lfs": "a Git LFS pointer, not the data",
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|graphml|gexf)\b": "XML or HTML",
     rb"(Creator .*\s+)?graph\s+\[\s|\*[Vv]ertices +\d": "a GML or Pajek graph",
@@ -45,13 +47,7 @@ def refuse_foreign(content: bytes, name: str) -> None:
 
 def _flat(rows: Any) -> list[list[Any]]:
     """True would pass for 1 among the distinct cells, so it becomes text."""
-    return [
-        [
-            NESTED if isinstance(c, list | dict) else str(c) if isinstance(c, bool) else c
-            for c in row
-        ]
-        for row in rows
-    ]
+    return [[str(cell) if isinstance(cell, bool) else cell for cell in row] for row in rows]
 
 
 def parquet_columns(content: bytes, name: str) -> Columns:
@@ -66,7 +62,11 @@ def parquet_columns(content: bytes, name: str) -> Columns:
     # pandas stores its index last, where a CSV file has it first.
     index = (table.schema.pandas_metadata or {}).get("index_columns", [])
     header = sorted(table.column_names, key=lambda title: title not in index)
-    rows = zip(*(table[title].to_pylist() for title in header), strict=True)
+    columns = [table[title].to_pylist() for title in header]
+    for span in (one for one in index if isinstance(one, dict) and one["name"] is not None):
+        header = [str(span["name"]), *header]  # evenly spaced ids are stored as a range
+        columns = [range(span["start"], span["stop"], span["step"]), *columns]
+    rows = zip(*columns, strict=True)
     return [None if title.startswith("__index_level_") else title for title in header], _flat(rows)
 
 
@@ -84,6 +84,14 @@ def _all(kind: type, values: Any) -> bool:
     return all(isinstance(value, kind) for value in values)
 
 
+def _is_keyed_by_row(value: dict[str, Any], keys: list[str]) -> bool:
+    """A column holds either text or numbers. Where that leaves doubt, rows outnumber columns."""
+    if all(map(str.isdigit, keys)) or {*keys} & {*value}:
+        return False
+    kinds = np.array([[isinstance(own.get(key), str) for key in keys] for own in value.values()])
+    return (kinds.std(1).mean(), len(value)) > (kinds.std(0).mean(), len(keys))
+
+
 def json_columns(text: str, name: str) -> Columns | None:
     """Return None unless it is JSON, or JSON lines: of rows, of columns, or as pandas writes it."""
     if not re.match(r'\s*(\{\s*"|\[\s*[\[{]|\[[^\n]*,[^\n]*\]\s*\n\s*\[|(\[\]|\{\})\s*$)', text):
@@ -97,6 +105,8 @@ def json_columns(text: str, name: str) -> Columns | None:
         keys = dict.fromkeys(key for column in value.values() for key in column)
         if all(map(str.isdigit, value)) and not any(map(str.isdigit, keys)):
             value = [*value.values()]
+        elif _is_keyed_by_row(value, [*keys]):
+            return [None, *keys], _flat([key, *map(row.get, keys)] for key, row in value.items())
         elif all(column.keys() == keys.keys() for column in value.values()):
             return [None, *value], _flat([key, *(c[key] for c in value.values())] for key in keys)
     elif isinstance(value, dict) and not any(isinstance(one, list) for one in value.values()):
@@ -114,6 +124,4 @@ def json_columns(text: str, name: str) -> Columns | None:
     if isinstance(value, list) and _all(dict, value):
         header = [*dict.fromkeys(key for row in value for key in row)]
         return header, _flat([row.get(key) for key in header] for row in value)
-    raise ValueError(
-        f"{name} is JSON, but no table. Write it as a list of rows, one for each pair."
-    )
+    raise ValueError(f"{name} is JSON, but no table. Write it as a list of rows.")

@@ -18,15 +18,16 @@ from .._tables.matrix import read_matrix
 from .._tables.pair_labels import PairLabels, wrap
 from .._tables.scores import Cuts, reading_of
 from .._tables.tables import LongTable, is_graph, is_long, read_table
-from .files import ZIP_MARK, decode, read_bytes
-from .formats import NESTED, json_columns, parquet_columns
+from .files import parse, read_bytes
 from .grid import Grid
 from .long import find_long
 from .square import find_square, frame_of
 from .text import text_grid
 from .two_way import find_two_way
-from .workbooks import UNCOMPUTED, workbook_grid
+from .workbooks import UNCOMPUTED
 
+# Stands in a cell that holds a list or a mapping, so that no name or label can hide it.
+NESTED = "a list or a mapping in one cell"
 _UNUSABLE = {
     UNCOMPUTED: "Save it from a spreadsheet program, or write values in place of the formulas.",
     NESTED: "Give each pair a row of its own.",
@@ -122,14 +123,13 @@ def _cells(
     content: bytes, name: str, encoding: Any, sheet: Any, delimiter: Any, scale: Scale
 ) -> tuple[Any, list[Any] | None]:
     """Return a Grid or, where the format names its columns, a frame; and a commented header."""
-    if content.startswith(ZIP_MARK):
-        return workbook_grid(content, name, sheet), None
-    if content.startswith(b"PAR1"):
-        header, rows = parquet_columns(content, name)
-    elif found := json_columns(text := decode(content, name, encoding), name):
-        header, rows = found
-    else:
-        return text_grid(text, name, delimiter, scale)
+    found = parse(content, name, encoding, sheet, as_shown=False)
+    if not isinstance(found, tuple):
+        return text_grid(found, name, delimiter, scale) if isinstance(found, str) else (found, None)
+    header, rows = (
+        found[0],
+        [[NESTED if type(c) in (list, dict) else c for c in r] for r in found[1]],
+    )
     if header is None or not rows:
         return Grid.of_rows(rows), None
     return frame_of(header, np.array(rows, object)), None

@@ -20,6 +20,7 @@ from .grid import SMALL_INTEGER, Chunk, Grid, require_room
 SPACES = " "
 # On a tie the comma loses, since it may be a decimal mark.
 DELIMITERS = "\t;|,"
+RECORD_DELIMITERS, ONE_COLUMN = DELIMITERS + "#%^~§¦\x01", "\x1f"
 SAMPLE_CHARACTERS, CHUNK_CHARACTERS, CHUNK_ROWS = 100_000, 2**19, 500
 _MARKED_LINE = re.compile(r"\n *((?:[#%]|//).*)")
 
@@ -198,20 +199,22 @@ def _declared(text: str) -> tuple[str, str | None]:
     return (text[declared.end() :], declared[1]) if declared else (text, None)
 
 
-def record_rows(text: str, name: str) -> list[list[str]]:
+def record_rows(text: str, name: str, delimiter: str | None) -> list[list[str]]:
     """Return the rows of a table of free text: no space parts cells, and no line is a comment."""
-    text, delimiter = _declared(text)
+    text, declared = _declared(text)
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     lines = [line for line in text[:SAMPLE_CHARACTERS].split("\n") if line.strip()]
-    if delimiter is None:
-        heads = [max(DELIMITERS, key=line.count) for line in lines[:5] if {*line} & {*DELIMITERS}]
-        delimiter = (_csv_shape(text, 2) or heads or ",")[0]
-        widths = Counter(len(_cells_of(line, delimiter)) for line in lines)
-        is_table = delimiter != "|" and any(
-            w > 1 and 3 * n > 2 * len(lines) for w, n in widths.items()
-        )
-        # A first line of one cell is a title only above a regular table.
-        if lines and len(_cells_of(lines[0], delimiter)) == 1 and not is_table:
-            delimiter = "\x1f"  # one column, whose text may hold commas
+    delimiter = delimiter or declared or (_csv_shape(text, 2) or [None])[0]
+    if delimiter is None and lines:
+        widths = {d: Counter(len(_cells_of(line, d)) for line in lines) for d in RECORD_DELIMITERS}
+        counts = {d: max((n for w, n in c.items() if w > 1), default=0) for d, c in widths.items()}
+        best = max(RECORD_DELIMITERS, key=counts.__getitem__)
+        # A first line of one cell is a title only above a regular table, and not above "Lee, Ann".
+        is_regular = 3 * counts[best] > 2 * len(lines)
+        is_prose = best == "|" or all(f"{best} " in line for line in lines if best in line)
+        if best in lines[0] and (best in DELIMITERS or is_regular) or is_regular and not is_prose:
+            delimiter = best
+    delimiter = delimiter or ONE_COLUMN
     return [row for row in _rows(text, delimiter, _has_quoted_cells(text, delimiter, name)) if row]
 
 

@@ -18,7 +18,7 @@ def find_two_way(grid: Grid, scale: Scale) -> LongTable:
     start = int(np.argmax(widths >= max(widths.max() - 1, 2)))
     grid = grid[start:]
     table = grid.block(grid.filled_columns)
-    if len(table) < 2 or all(map(is_number, table[0])):
+    if len(table) < 2 or all(map(is_number, table[0])) or all(map(scale.is_value, table[0])):
         raise ValueError("A two-way table needs names above its columns and before its rows.")
     header, side, body = table[0], table[1:, 0], table[1:, 1:]
     # R writes no corner cell.

@@ -1,7 +1,10 @@
 """The cells of one sheet of an xlsx workbook."""
 
 import io
+import re
 from collections.abc import Iterator
+from datetime import datetime
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -14,20 +17,39 @@ from .grid import Chunk, Grid
 UNCOMPUTED = "a formula with no stored value"
 
 
-def _value(computed: Any, written: Any) -> Any:
+def _shown(value: Any, form: str) -> Any:
+    """Apply the usual number formats: zeros in front, decimals, per cent, fixed signs, dates."""
+    form = re.sub(r'\[.*?\]|[_*].|["\\]', "", form.split(";")[0])
+    if isinstance(value, datetime) and not re.search("[hH]", form):
+        return value.date()  # the order of its parts is the reader's own setting
+    found = re.fullmatch(r"([^#0]*)([#0](?:[#0,() -]*[#0])?)(?:\.(0*)(#*))?([^#0]*)", form)
+    if type(value) not in (int, float) or found is None or found[4]:
+        return f"{value:.15g}" if isinstance(value, float) else value
+    before, whole, decimals, _, after = found.groups("")
+    text = f"{abs(value) * (100 if '%' in form else 1):{',' * (',' in whole)}.{len(decimals)}f}"
+    digits, point, rest = text.partition(".")
+    digits = digits.zfill(whole.count("0"))
+    if "," not in whole and len(digits) == len(re.findall("[#0]", whole)):
+        digits = re.sub("[#0]", "{}", whole).format(*digits)
+    return "-" * (value < 0) + before + digits + point + rest + after
+
+
+def _value(computed: Any, written: Any, as_shown: bool) -> Any:
     if computed.value is None and written.data_type == "f" and computed.data_type == "n":
         return UNCOMPUTED
+    if as_shown and computed.value is not None:
+        return str(_shown(computed.value, computed.number_format))
     # True would pass for 1 among the distinct cells.
     return str(computed.value) if isinstance(computed.value, bool) else computed.value
 
 
-def _chunks(computed: Any, written: Any) -> Iterator[Chunk]:
+def _chunks(computed: Any, written: Any, as_shown: bool) -> Iterator[Chunk]:
     for page in (computed, written):
         page.reset_dimensions()  # or every row would be padded to the widest
     cells: list[Any] = []
     lengths = []
     for rows in zip(computed.rows, written.rows, strict=True):
-        cells += map(_value, *rows)
+        cells += map(_value, rows[0], rows[1], repeat(as_shown))
         lengths.append(len(rows[0]))
         if len(cells) > 100_000:
             yield cells, np.array(lengths)
@@ -35,12 +57,12 @@ def _chunks(computed: Any, written: Any) -> Iterator[Chunk]:
     yield cells, np.array(lengths, int)
 
 
-def workbook_grid(content: bytes, name: str, sheet: str | int | None) -> Grid:
+def workbook_grid(content: bytes, name: str, sheet: str | int | None, as_shown: bool) -> Grid:
     load = import_extra("openpyxl").load_workbook
     try:
         books = [load(io.BytesIO(content), read_only=True, data_only=x) for x in (True, False)]
         pages = zip(*(book.worksheets for book in books), strict=True)
-        grids = {page.title: Grid.of(_chunks(page, twin)) for page, twin in pages}
+        grids = {page.title: Grid.of(_chunks(page, twin, as_shown)) for page, twin in pages}
     except Exception as error:
         if LIMIT_VARIABLE in str(error):
             raise

@@ -17,8 +17,8 @@ Batches = Iterable[tuple[Array, Array]]
 
 def _root(matrix: Array, ridge: float) -> Array:
     """Return the lower Cholesky factor of `matrix + ridge * I`, in spite of rounding."""
-    ridge += 1e-6 * np.trace(matrix) + 1e-30
-    for _ in range(8):
+    ridge += (1e-6 if matrix.dtype == np.float32 else 1e-10) * np.trace(matrix) + 1e-30
+    for _ in range(12):
         shifted = matrix.copy()
         shifted.flat[:: len(matrix) + 1] += ridge
         root, failed = get_lapack_funcs("potrf", (matrix,))(shifted.T, lower=True, overwrite_a=True)

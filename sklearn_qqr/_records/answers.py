@@ -11,7 +11,7 @@ from .._labels.levels import LOW
 from .._labels.sampling import listed_pairs, sample_pairs
 from .._labels.store import LabelStore
 from .._typing import Array
-from .pairs import chained
+from .pairs import chained, share
 
 # Classes imply too many pairs to list. This many of each kind stand for them.
 IMPLIED_PAIRS = 1000
@@ -93,7 +93,9 @@ class Answers:
         # The first class in a group stays there, and the others leave.
         leavers = {*units[heads[chained(groups[heads])[:, 1]]].tolist()}
         noes, firmness = self._listed(LOW), np.bincount(units, holds)
-        for pair in units[noes[groups[noes[:, 0]] == groups[noes[:, 1]]]].tolist():
+        clashes = units[noes[share(groups, noes)]]
+        n_clashes = np.bincount(clashes.ravel())
+        for pair in clashes.tolist():
             if leavers.isdisjoint(pair):
-                leavers.add(min(pair, key=firmness.__getitem__))
+                leavers.add(min(pair, key=lambda unit: (-n_clashes[unit], firmness[unit])))
         return np.where(np.isin(units, [*leavers]), len(groups) + units, groups)

@@ -78,7 +78,8 @@ def square_entries(matrix: Any, names: Sequence[Any] | None) -> Entries:
     if n_rows != n_columns:
         raise ValueError(
             f"A label matrix must be square; got {n_rows} rows and {n_columns} columns. For a "
-            "table with one pair in each row use PairLabels.from_edges."
+            "table with one pair in each row use PairLabels.from_edges. A two-way table needs "
+            "names for its rows and columns, and form='two-way' in read_labels."
         )
     off_diagonal = entries.rows != entries.columns
     rows, columns = entries.rows[off_diagonal], entries.columns[off_diagonal]

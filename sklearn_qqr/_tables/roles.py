@@ -94,9 +94,11 @@ class _Columns:
             title = at if is_unnamed(self.header[at]) else self.header[at]
             values = [*dict.fromkeys(str(cell)[:25] for cell in self.cells[at])][:3]
             shown.append(f"{title!r} holds {', '.join(values) or 'nothing'}")
-        raise ValueError(
-            f"It is not clear which of the columns {role}: {'; '.join(shown)}. {self.picking}"
-        )
+        varied = tuple(at for at in self.places if len({*map(name_key, self.cells[at])}) > 1)
+        mend = self.picking
+        if len(varied) == 2 < len(self.places) and "columns=" in mend:
+            mend = f"Only two of them vary: if each row is a match, pass columns={varied}. {mend}"
+        raise ValueError(f"It is not clear which of the columns {role}: {'; '.join(shown)}. {mend}")
 
     def named_value(self, places: list[int], twins: list[tuple[int, int]]) -> int | None:
         named = [at for at in places if headers.names_a_value(self.header[at])]

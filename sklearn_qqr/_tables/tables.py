@@ -23,7 +23,8 @@ from .triplets import read_triplets, triplet_columns
 N_SAMPLED_ROWS = 400
 BY_COLUMNS = (
     "Pick the two objects and the label or score with columns=(first, second, label). If the table "
-    "has a row and a column for each object, pass form='square' to read_labels."
+    "has a row and a column for each object, pass form='square' to read_labels. If its rows and "
+    "columns are different objects, give them names and pass form='two-way'."
 )
 BY_SELECTING = "Pass the two columns of objects as pairs, and the column of labels as labels."
 
@@ -113,6 +114,11 @@ def _refuse_constant(table: LongTable, roles: Roles, scale: Scale) -> None:
         )
 
 
+def _holds_scores(cells: Array, scale: Scale) -> bool:
+    filled = cells[~read_each(cells, is_missing, bool)]
+    return all(map(is_number, filled)) and not scale.knows(filled).all()
+
+
 def _names_are_prefixed(pairs: Array, names: Sequence[Any]) -> bool:
     return len(pairs) > 0 and name_key(pairs[0, 0]) not in {*map(name_key, names)}
 
@@ -147,6 +153,13 @@ def read_table(
         pairs = kept_apart(pairs, titles) if _names_are_prefixed(pairs, names) else pairs
     if isinstance(reading, Scale) and roles.value is not None:
         _refuse_constant(table, roles, reading)
+        if (
+            columns is None
+            and table.header
+            and _holds_scores(table.sample[:, roles.value], reading)
+        ):
+            # Any cuts that the error offers must come from the column that they would then cut.
+            roles = find_roles(table.header, table.sample, Cuts.of(0, 1, 3, None), picking)
     if isinstance(reading, Cuts):
         if roles.value is None:
             raise ValueError(

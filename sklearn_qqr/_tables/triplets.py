@@ -13,7 +13,7 @@ from .edges import read_edges
 from .frames import is_frame
 
 _ROLE_WORDS = (
-    frozenset("anchor query reference ref probe target sentence question".split()),
+    frozenset("anchor head query reference ref probe target sentence question".split()),
     frozenset("positive pos closer close near nearer similar chosen winner".split()),
     frozenset("negative neg farther further far dissimilar rejected loser".split()),
 )

@@ -210,6 +210,7 @@ class MapDisplay:
             raise ValueError("to_html needs finite points in 2 columns. Set n_components=2.")
         links, given = self._links_and_names(points)
         names, colours, pictures = [*map(str, given or range(len(points)))], None, None
+        legend = None
         if self.values is not None:
             values, classes, which = self._sorted_values()
             names = [f"{name} ({value})" for name, value in zip(names, values, strict=True)]
@@ -219,11 +220,14 @@ class MapDisplay:
             else:
                 shades = class_colours(len(classes))[which]
             colours = [*map(import_extra("matplotlib.colors").to_hex, shades)]
+            if classes is not None:
+                legend = [*dict(zip(map(str, values), colours, strict=True)).items()]
         if self.images is not None:
             pictures = packed_pictures(map(as_picture, self.images), len(points))
         others = {"links": links, "background": self.background}
         lists = {key: np.asarray(one).tolist() for key, one in others.items() if one is not None}
-        Path(path).write_bytes(map_page(points, names, pictures, colours=colours, **lists).encode())
+        page = map_page(points, names, pictures, colours=colours, legend=legend, **lists)
+        Path(path).write_bytes(page.encode())
 
 
 def _link(ax: Any, segments: Array) -> Any:

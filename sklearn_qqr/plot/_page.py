@@ -53,7 +53,7 @@ def packed_pictures(pictures: Iterable[Any], count: int) -> list[str]:
 def map_page(
     points: Array, names: Sequence[str], pictures: list[str] | None = None, **others: Any
 ) -> str:
-    """`others` are the caption, colours, links and background that `map.js` takes."""
+    """`others` are the other parts that `map.js` takes."""
     static = files("sklearn_qqr") / "plot" / "static"
     script = (static / "map.js").read_text("utf-8")
     script += 'makeMap(document.body)(JSON.parse(document.getElementById("data").textContent));'

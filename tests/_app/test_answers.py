@@ -49,13 +49,51 @@ def test_a_spreadsheets_edits_are_read_and_its_columns_kept(table):
     assert opened(table).read() == {(3, 4): "high"}
 
 
-def test_records_that_moved_are_noticed_and_new_ones_are_welcome(table):
+def test_records_that_moved_are_followed_and_new_ones_are_welcome(table):
     opened(table).put((1, 3), "low")
     Path(table).write_text(Path(table).read_text("utf-8") + "milk,5\n", "utf-8")
     assert opened(table).read() == {(1, 3): "low"}
     Path(table).write_text(Path(table).read_text("utf-8").replace("café", "new,0\ncafé"), "utf-8")
-    with pytest.raises(ValueError, match="other records: t.csv, row 2 was 'café"):
+    assert opened(table).read() == {(2, 4): "low"}
+    opened(table).put((0, 1), "high")
+    assert pd.read_csv(PATH).iloc[0, :3].tolist() == [3, 5, "low"]
+    Path(table).write_text("name,size\n" + "".join(f"pot {k},9\n" for k in range(7)))
+    with pytest.raises(ValueError, match="about other records"):
         opened(table)
+
+
+def test_format_2_opens_after_columns_were_added_turned_or_dropped():
+    PATH.write_text(
+        "first,second,label,first_record,second_record\n"
+        "1,2,high,Ann | 1990-01-02 00:00:00 | 7,Anne | 1990-01-02 00:00:00 | 8\n"
+    )
+    rows = [("Ann", "1990-01-02", "007"), ("Anne", "1990-01-02", "008"), ("Bo", "1991-03-04", "9")]
+    table = pd.DataFrame(rows, columns=["name", "born", "code"])
+    for changed in (table, table.assign(batch="x"), table.iloc[:, ::-1], table.iloc[:, :2]):
+        changed.to_csv("t.csv", index=False)
+        assert opened("t.csv").read() == {(0, 1): "high"}
+
+
+def test_pictures_are_known_by_their_content(tmp_path):
+    folder = write_pictures(tmp_path / "in", 6)
+    opened(folder).put((0, 1), "high")
+    (folder / "00.png").rename(folder / "09.png")
+    assert opened(folder).read() == {(0, 5): "high"}
+    (folder / "09.png").unlink()
+    (folder / "05.png").rename(folder / "00.png")
+    with pytest.raises(ValueError, match="about other pictures"):
+        opened(folder)
+    PATH.write_text("first,second,label\n00.png,01.png,low\n")
+    assert opened(folder).read() == {(0, 1): "low"}
+
+
+def test_a_read_only_file_is_left_alone(table):
+    (file := opened(table)).put((0, 1), "high")
+    PATH.chmod(0o444)
+    for attempt in (file.require_writable, lambda: file.put((0, 1), "low")):
+        with pytest.raises(OSError, match="read-only"):
+            attempt()
+    assert opened(table).read() == {(0, 1): "high"}
 
 
 @pytest.mark.parametrize(
@@ -81,7 +119,8 @@ def test_answers_follow_their_pictures(tmp_path, capsys):
     file.put((0, 4), "high")
     file.put((1, 2), "low")
     assert read_labels(PATH, names=["#0.png", "'=4.png", "01.png", "02.png"]).counts["high"] == 1
-    (folder / "01.png").rename(folder / "000.png")
+    (folder / "01.png").unlink()
+    (folder / "000.png").write_bytes((folder / "03.png").read_bytes())
     (folder / "!.png").write_bytes((folder / "03.png").read_bytes())
     file = opened(folder)
     assert file.read() == {(1, 5): "high"}

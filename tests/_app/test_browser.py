@@ -1,11 +1,14 @@
 """The labelling page and the exported map, in a real browser."""
 
+import io
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
+from sample_records import pair_f1, people
 from sample_sources import HOSTILE, chromium, labelling, qqr, write_pictures, write_shops
 
 from sklearn_qqr import PairLabels, read_labels
@@ -26,7 +29,7 @@ def page(browser):
     context, faults = browser.new_context(), []
     page = context.new_page()
     page.on("pageerror", lambda error: faults.append(error))
-    local = ("http://127.0.0.1:", "file:", "data:")
+    local = ("http://127.0.0.1:", "file:", "data:", "blob:")
     page.on("request", lambda one: one.url.startswith(local) or faults.append(one.url))
     yield page
     assert page.title() != "run"
@@ -56,6 +59,7 @@ def test_pictures_are_labelled_by_keyboard_and_a_kill_loses_nothing(page, tmp_pa
         press(page, "u", 1)
         press(page, "z", 0)
         assert shown_pair(page) == first
+        page.locator("#map canvas").press("+")
         for count in range(1, 41):
             one, other = shown_pair(page)
             # The first answer is wrong.
@@ -63,6 +67,7 @@ def test_pictures_are_labelled_by_keyboard_and_a_kill_loses_nothing(page, tmp_pa
         expect(page.locator("#map .note")).to_contain_text("40 answers")
         expect(page.locator("#advice")).to_contain_text("over 40 answers")
         expect(page.locator("#kinds")).not_to_contain_text("fitting")
+        expect(page.locator("#map")).to_have_attribute("data-zoom", "1.5")
         learned, plain = map(float, page.locator("#quality output").all_inner_texts())
         assert learned > plain
         press(page, "r", 40)
@@ -74,6 +79,11 @@ def test_pictures_are_labelled_by_keyboard_and_a_kill_loses_nothing(page, tmp_pa
         press(page, "z", 40)
         assert shown_pair(page) == doubted
         expect(page.locator("#kinds")).to_contain_text("0 unsure")
+        page.keyboard.press("f")
+        expect(page.locator("#result #map")).to_be_visible()
+        qqr("map", folder, "-o", "map.csv")
+        assert downloaded(page, "map.csv") == Path("map.csv").read_bytes()
+        press(page, "f", 40)
     page.keyboard.press("y")
     expect(page.locator("#trouble")).to_contain_text("has stopped")
     assert sum(read_labels("answers.csv").counts.values()) == 40
@@ -83,18 +93,110 @@ def test_records_show_their_differences_as_text_on_a_narrow_window(page, tmp_pat
     tables = write_shops(tmp_path)
     pd.read_csv(tables[1]).assign(note=HOSTILE).to_csv(tables[1], index=False)
     page.set_viewport_size({"width": 360, "height": 640})
-    with labelling(*tables) as address:
+    with labelling(*tables, "--question", HOSTILE) as address:
         page.goto(address)
+        expect(page.locator("#prompt")).to_have_text(HOSTILE)
+        expect(page.locator("tr").nth(1)).to_contain_text("title")
         expect(page.locator("tr").nth(2)).to_contain_text(HOSTILE)
-        assert page.locator("tr").nth(1).locator("mark").count() == 0
         assert page.locator("tr").nth(2).locator("mark").count() > 1
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         tab = page.context.new_page()
         tab.goto(address)
         assert shown_pair(tab) == shown_pair(page)
         press(page, "y", 1)
-        press(tab, "y", 1)
-    assert len(pd.read_csv("answers.csv")) == 1
+        tab.keyboard.press("n")
+        expect(tab.locator("#trouble")).to_contain_text("Another tab or program answered yes")
+        expect(tab.locator("#undo")).to_be_disabled()
+        assert pd.read_csv("answers.csv").label.tolist() == ["high"]
+        press(tab, "n", 1)
+        page.keyboard.press("z")
+        expect(page.locator("#trouble")).to_contain_text("answered no")
+    assert pd.read_csv("answers.csv").label.tolist() == ["low"]
+
+
+def downloaded(page, name):
+    with page.expect_download() as found:
+        page.get_by_role("button", name=name).click()
+    return Path(found.value.path()).read_bytes()
+
+
+def test_records_go_from_the_first_question_to_the_finished_files(page):
+    table, person = people(120)
+    table = table.assign(**{f"note {k}": f"{HOSTILE} {k}" for k in range(46)})
+    table.to_csv("t.csv", index=False)
+    with labelling("t.csv") as address:
+        page.goto(address)
+        first = shown_pair(page)
+        # Neither a double click nor a held key answers the pair that comes next.
+        page.locator("#unsure").dblclick(delay=150)
+        expect(page.locator("#count")).to_have_text("1 answer")
+        assert page.evaluate("scrollY") == 0
+        for _ in range(4):
+            page.keyboard.down("Enter")
+            page.wait_for_timeout(150)
+        page.keyboard.up("Enter")
+        assert len(pd.read_csv("answers.csv")) == 2
+        expect(page.locator("#verdict")).not_to_contain_text("has settled")
+        for count in range(3, 51):
+            press(page, "ny"[len({*person[[*shown_pair(page)]]}) == 1], count)
+        expect(page.locator("#verdict")).to_contain_text("has settled")
+        page.locator("summary").click()
+        page.locator("#find-answer").fill(f"unsure {table['street'][first[0]]}")
+        expect(page.locator("#answers button").last).to_contain_text("unsure")
+        page.locator("#answers button").last.click()
+        expect(page.locator("#prompt")).to_contain_text("You said unsure")
+        assert shown_pair(page) == first
+        page.locator("#finish").click()
+
+        def groups():
+            return pd.read_csv(io.BytesIO(downloaded(page, "records.csv"))).group
+
+        def search(row):
+            page.locator("#find-group").fill(f"t.csv, row {row + 1} ")
+            expect(page.locator(".group")).to_have_count(1)
+            expect(
+                page.locator(".group th").filter(has_text=f"row {row + 1}").first
+            ).to_be_visible()
+
+        assert pair_f1(groups(), person) > 0.95
+        search(150)
+        page.get_by_role("button", name="Take out").first.click()
+        expect(page.locator("#stage")).to_contain_text("Saved as 1 answer")
+        for row in (150, 160):
+            search(row)
+            page.get_by_role("button", name="Join with").click()
+        expect(page.locator("#stage")).to_contain_text("Saved as 2 answers")
+        found = groups()
+        assert found[150] == found[160] == found[person[160]] != found[person[150]]
+        matches = downloaded(page, "matches.csv")
+    qqr("match", "t.csv")
+    assert matches == Path("matches.csv").read_bytes()
+
+
+def test_a_map_of_records_has_texts_a_legend_a_lasso_and_a_pinch(page, tmp_path):
+    table = people(60)[0].assign(first=lambda own: "=" + own["first"])
+    table.assign(kind=np.resize([HOSTILE, "b", "b"], 90)).to_csv("t.csv", index=False)
+    qqr("map", "t.csv", "--color", "kind")
+    page.goto((tmp_path / "map.html").as_uri())
+    expect(page.locator("body")).to_have_attribute("data-texts", re.compile(r"\d\d"))
+    page.get_by_role("button", name=HOSTILE).click()
+    expect(page.locator(".note")).to_contain_text("30 found")
+    page.get_by_role("button", name="Lasso").click()
+    page.mouse.move(640, 1)
+    page.mouse.down()
+    for corner in [(640, 719), (1279, 719), (1279, 1)]:
+        page.mouse.move(*corner)
+    page.mouse.up()
+    saved = pd.read_csv(io.BytesIO(downloaded(page, "as CSV")))
+    qqr("map", "t.csv", "-o", "map.csv")
+    places = pd.read_csv("map.csv")
+    assert [*saved.name] == [*places.name[places.x > (places.x.min() + places.x.max()) / 2]]
+    assert saved.text.str.startswith("'=").all()
+    device = page.context.new_cdp_session(page)
+    for kind, reach in [("touchStart", 50), ("touchMove", 150)]:
+        fingers = [{"x": 640 + side * reach, "y": 300, "id": 1 + side} for side in (-1, 1)]
+        device.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    expect(page.locator("body")).to_have_attribute("data-zoom", re.compile(r"^(3|2\.9)"))
 
 
 def test_the_exported_map_pans_zooms_names_and_searches(page, tmp_path):

@@ -1,15 +1,24 @@
 """Whom the server admits, and what it lets them reach."""
 
 import http.client
+import shlex
+import signal
+import subprocess
+import sys
+from functools import partial
 from urllib.parse import urlsplit
 
+import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from sample_sources import labelling, write_pictures, write_shops
 
 from sklearn_qqr._app.answers import AnswersFile
 from sklearn_qqr._app.features import open_source
+from sklearn_qqr._app.mapping import aligned
 from sklearn_qqr._app.server import make_app, make_server
 from sklearn_qqr._app.session import Session
+from sklearn_qqr._app.settling import Settling, change_of_groups
 
 HOST, ANSWER = "http://127.0.0.1:5", {"pair": [0, 1], "label": "high"}
 
@@ -105,3 +114,41 @@ def test_the_first_questions_find_both_answers_where_matches_are_rare(tmp_path):
         one, other = pair = session.next()["question"]["pair"]
         session.file.put(pair, "high" if one % 400 == other % 400 else "low")
     assert min(session.status()["counts"][label] for label in ("high", "low")) >= 1
+
+
+def test_ctrl_c_says_what_is_saved_and_what_to_run(tmp_path):
+    write_shops(tmp_path)
+    (tmp_path / "my answers.csv").write_text("first,second,label\n1,1,yes\n")
+    given = ["a.csv", "b.csv", "--answers=my answers.csv"]
+    command = [sys.executable, "-m", "sklearn_qqr", "label", *given, "--no-browser"]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as child:
+        next(line for line in child.stdout if "Ctrl+C" in line)
+        child.send_signal(signal.SIGINT)
+        said = child.stdout.read()
+    assert child.returncode == 0
+    assert "1 answer is saved" in said
+    assert shlex.join(["qqr", "match", *given]) in said
+
+
+def test_a_layout_is_aligned_to_the_one_before_and_keeps_its_shape():
+    before = np.random.default_rng(0).normal(size=(20, 2))
+    assert_allclose(aligned(3 * before @ [[0.6, 0.8], [0.8, -0.6]] + 7, before), before)
+
+
+def test_the_result_settles_once_the_later_answers_change_it_no_more():
+    def groups(answers):
+        return np.arange(40) // (2 if len(answers) < 30 else 4)
+
+    settling = Settling(groups, partial(change_of_groups, sides=np.zeros(40, bool)), 20, 0.02)
+    found = {}
+    for count in (10, 50, 60):
+        answers = {(0, at): "low" for at in range(count)}
+        settling.update(answers, groups(answers))
+        found[count] = settling.report["settled"]
+    assert found == {10: False, 50: False, 60: True}
+    assert settling.report["changes"][1] == (50, 1 - 2 * 20 / (20 + 60))

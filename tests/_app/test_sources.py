@@ -1,9 +1,13 @@
 """Folders and tables as people have them."""
 
+import datetime
+import json
+import struct
 import sys
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -35,7 +39,7 @@ def test_one_picture_saved_in_many_ways_has_one_row(tmp_path, capsys, monkeypatc
     assert source.names[:3] == ["00.png", "01.png", "sub/clear.png"]
     assert_allclose(X[2:], X[[2] * 5], atol=1e-6)
     assert_allclose(np.linalg.norm(X, axis=1), 1, atol=1e-6)
-    skipped = [line.split()[1] for line in capsys.readouterr().out.splitlines()]
+    skipped = [line.split()[1] for line in capsys.readouterr().out.splitlines()[:-1]]
     assert skipped == ["cut.png:", "fake.jpg:", "huge.png:"]
 
 
@@ -102,3 +106,93 @@ def test_refusals_name_their_mend(tmp_path, monkeypatch):
     ]:
         with pytest.raises(SystemExit, match=message):
             qqr(*arguments)
+
+
+ROWS = [["Ada Brook", "Leeds", "1970"], ["Omar Haddad", "Tunis", "1971"], ["Mei", "Osaka", "1972"]]
+HEADER = ["name", "city", "born"]
+
+
+def lines(mark, *above):
+    return "\n".join([*above, *(mark.join(row) for row in [HEADER, *ROWS])])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "said"),
+    [
+        (lines("#"), {}, ""),
+        (lines("^"), {}, ""),
+        (lines(":"), {"delimiter": ":"}, ""),
+        (lines(";", "Customers, spring", ""), {}, "title: 'Customers, spring'"),
+        (lines(",", "Customers"), {}, "title: 'Customers'"),
+        (lines(",").partition("\n")[2], {"no_header": True}, "column 1, column 2"),
+    ],
+)
+def test_what_was_read_is_right_and_is_said(text, options, said, capsys):
+    Path("t.txt").write_text(text)
+    assert open_source([Path("t.txt")], **options)[0].tables[0].rows == ROWS
+    out = capsys.readouterr().out
+    assert "Read 3 records from t.txt, with 3 columns" in out
+    assert said in out
+    assert ("--no-header" in out) != ("no_header" in options)
+
+
+def test_names_with_commas_and_long_cells_stay_whole():
+    rows = [["Brook, Ada"], ["Haddad, Omar"], ["Berg, Jon"]]
+    Path("t.csv").write_text("\n".join(["name", *(row[0] for row in rows)]))
+    assert open_source([Path("t.csv")])[0].tables[0].rows == rows
+    long = pd.DataFrame({"a": ["x", "y", "z"], "b": ["one, two\n" * 20_000, "", "w"]})
+    long.to_csv("t.csv", index=False)
+    assert open_source([Path("t.csv")])[0].tables[0].rows == long.to_numpy().tolist()
+
+
+def test_json_keeps_its_records_and_their_nested_words():
+    records = {
+        f"c{at}": {"about": {"name": name, "lives": [city]}, "born": int(born), "kind": "person"}
+        for at, (name, city, born) in enumerate([*ROWS, ROWS[0]])
+    }
+    for value in (records, pd.DataFrame(records).T.to_dict()):
+        Path("t.json").write_text(json.dumps(value))
+        table = open_source([Path("t.json")])[0].tables[0]
+        assert table.header == ["", "about", "born", "kind"]
+        assert table.rows[1] == ["c1", "Omar Haddad; Tunis", "1971", "person"]
+
+
+@pytest.mark.parametrize("text", ["TY  - JOUR\nAU  - Brook", "@book{a,\n}", "BEGIN:VCARD\nFN:Ada"])
+def test_what_is_no_table_is_refused(text):
+    Path("t.txt").write_text(f"{text}\n" * 5)
+    with pytest.raises(ValueError, match="bibliography|vCard"):
+        open_source([Path("t.txt")])
+
+
+def test_a_workbook_gives_the_text_that_its_owner_sees():
+    shown = {
+        "02134": (2134, "00000"),
+        "1964-09-19": (datetime.datetime(1964, 9, 19), "mm-dd-yy"),
+        "12.5%": (0.125, "0.0%"),
+        "$1,200.50": (1200.5, '"$"#,##0.00'),
+        "(312) 555-0101": (3125550101, "(000) 000-0000"),
+        "0.3": (0.1 + 0.2, "General"),
+        "-7": (-7, "0"),
+    }
+    book = openpyxl.Workbook()
+    book.active.append(["value"])
+    for row, (value, form) in enumerate(shown.values(), 2):
+        book.active.cell(row, 1, value).number_format = form
+    book.save("t.xlsx")
+    assert open_source([Path("t.xlsx")])[0].tables[0].rows == [[text] for text in shown]
+
+
+def test_odd_metadata_and_a_hot_pixel_leave_a_picture_as_it_looks(tmp_path):
+    entries = struct.pack("<HHIHH", 274, 3, 1, 6, 0) + struct.pack("<HHI4s", 282, 2, 3, b"72")
+    exif = b"Exif\0\0II*\0" + struct.pack("<IH", 8, 2) + entries + bytes(4)
+    Image.new("RGB", (60, 40)).save("odd.jpg", exif=exif)
+    assert pictures.open_picture(tmp_path, "odd.jpg", 99).size == (40, 60)
+    deep = np.tile(np.arange(100, dtype=np.uint16) * 5, (100, 1))
+    deep[0, 0] = 65535
+    Image.fromarray(deep).save("hot.tif")
+    assert np.mean(pictures.open_picture(tmp_path, "hot.tif", 100)) == pytest.approx(127, abs=3)
+
+
+def test_a_phones_heic_picture_opens():
+    picture = pictures.open_picture(Path(__file__).parents[1] / "data", "green.heic", 99)
+    assert_allclose(np.mean(picture, axis=(0, 1)), [0, 128, 0], atol=6)

@@ -1,7 +1,6 @@
 "use strict";
 // Users' text reaches the page through textContent alone.
 const WORDS = { high: "yes", low: "no", unknown: "unsure", moderate: "moderate" };
-const byId = (id) => document.getElementById(id);
 const past = JSON.parse(sessionStorage.getItem(location.pathname) || "[]");
 const reviewed = new Set();
 let question = null, status = null, toReview = null, isBusy = false, mapVersion = 0, showMap = null;
@@ -28,11 +27,13 @@ async function call(path, body) {
   throw new Error(said?.error || "The command has stopped. Run it again, and open its new address.");
 }
 
-function picturesOf({ pair, titles }) {
+// The pictures are loaded before they are shown, so that no key answers an empty frame.
+async function picturesOf({ pair, titles }) {
   const figures = pair.map((at, side) => {
     const picture = Object.assign(new Image(), { src: `picture/large/${at}`, alt: titles[side] });
     return element("figure", "", picture, element("figcaption", titles[side]));
   });
+  await Promise.allSettled(figures.map((figure) => figure.firstChild.decode()));
   return Object.assign(element("div", "", ...figures), { className: "pictures" });
 }
 
@@ -44,21 +45,41 @@ function recordsOf({ titles, fields }) {
   return element("table", "", head, ...rows);
 }
 
-function ask(next) {
+async function ask(next) {
+  const shown = next ? await (next.fields ? recordsOf : picturesOf)(next) : "";
   question = next;
   let prompt = "There are no more questions.";
-  if (next) prompt = next.fields ? "Are these the same?" : "Are these alike?";
+  if (next) prompt = status.prompt || (next.fields ? "Are these the same?" : "Are these alike?");
   if (next?.label) prompt = `You said ${WORDS[next.label]}. ${prompt}`;
   byId("prompt").textContent = prompt;
-  byId("question").replaceChildren(next ? (next.fields ? recordsOf : picturesOf)(next) : "");
+  byId("question").replaceChildren(shown);
+  showResult(false);
+  scrollTo(0, 0);
   byId("question").dataset.pair = next ? next.pair : "";
   for (const id of ["yes", "no", "unsure"]) byId(id).disabled = !next;
 }
 
 const openDoubts = () => status.doubts.filter((pair) => !reviewed.has(String(pair)));
 
+function reportSettling({ changes, limit, settled }) {
+  const [count, change] = changes.at(-1) || [], height = (value) => 58 - 56 * Math.sqrt(Math.min(value, 1));
+  const [band, line] = byId("settling").querySelector("svg").children;
+  byId("settling").hidden = changes.length < 2;
+  line.setAttribute("points", changes.map(([at, value]) => `${300 * at / count},${height(value)}`).join(" "));
+  band.setAttribute("y", height(limit));
+  band.setAttribute("height", 60);
+  document.body.classList.toggle("settled", settled);
+  const changed = `The later half of your answers changed the result by ${Math.round(100 * change)} %. `;
+  byId("verdict").textContent = !count ? "This will say when more answers have stopped changing the result."
+    : changed + (settled ? "It has settled, so you can finish."
+      : change > limit ? "It is still changing, so keep answering." : "It is too early to tell, so keep answering.");
+}
+
 function report(found) {
+  if (found.counts.all !== status?.counts.all && byId("earlier").open) listEarlier();
   status = found;
+  byId("summary").textContent = status.summary;
+  reportSettling(status.settling);
   const { counts, quality } = status, doubts = openDoubts().length;
   byId("count").textContent = `${counts.all} answer${counts.all === 1 ? "" : "s"}`;
   byId("kinds").textContent = `${counts.high} yes, ${counts.low} no, ${counts.unknown} unsure`
@@ -70,10 +91,9 @@ function report(found) {
   }
   byId("advice").textContent = quality
     ? `How often a held-out yes ranks above a held-out no, over ${quality.answers} answers; 0.5 is `
-      + "chance. The questions are hard on purpose. Stop when the lead over the plain features "
-      + "no longer grows."
-    : "After a dozen answers, with three of each kind, this shows how well they are predicted.";
-  byId("undo").disabled = !past.length && !status.last;
+      + "chance. The questions are hard on purpose."
+    : "";
+  byId("undo").disabled = !past.length;
   byId("review").disabled = !toReview && !doubts;
   byId("review").lastChild.textContent = toReview
     ? "Back to new questions" : `Review doubtful answers (${doubts})`;
@@ -81,25 +101,48 @@ function report(found) {
 
 async function moveOn(state) {
   if (!toReview?.length) toReview = null;
-  ask(toReview ? await call(`pair/${toReview.shift().join("/")}`) : state.question);
+  status ||= state;
+  await ask(toReview ? await call(`pair/${toReview.shift().join("/")}`) : state.question);
   report(state);
   if (question?.fields) return;
   for (const at of state.upcoming.flat()) new Image().src = `picture/large/${at}`;
 }
 
+const askAgain = async (pair) => ask(await call(`pair/${pair.join("/")}`));
+
+// The server refuses if the pair's answer is no longer what this tab believes it `was`.
+async function save(step) {
+  try {
+    return await call("answer", step);
+  } catch (error) {
+    await askAgain(step.pair);
+    throw error;
+  }
+}
+
 async function answer(label) {
   const { pair, label: before } = question;
-  const state = await call("answer", { pair, label });
-  past.push({ pair, label: before });
+  const state = await save({ pair, label, was: before });
+  past.push({ pair, label: before, was: label });
   if (toReview) reviewed.add(String(pair));
   await moveOn(state);
 }
 
+// A tab takes back only its own answers.
 async function undo() {
-  const step = past.at(-1) || { pair: status.last, label: null };
-  report(await call("answer", step));
-  past.pop();
-  ask(await call(`pair/${step.pair.join("/")}`));
+  const step = past.pop(), state = await save(step);
+  await askAgain(step.pair);
+  report(state);
+}
+
+async function listEarlier() {
+  const wanted = byId("find-answer").value, found = await call(`answers?search=${encodeURIComponent(wanted)}`);
+  if (wanted !== byId("find-answer").value) return;
+  const entries = found.answers.map(({ pair, label, texts }) => Object.assign(
+    element("button", "", element("b", WORDS[label]), ...texts.map((text) => element("span", text))),
+    { onclick: () => act(() => askAgain(pair)) }));
+  const rest = found.total > entries.length ? `, of which these are the latest ${entries.length}` : "";
+  byId("answers").replaceChildren(element("p", `${found.total} found${rest}.`), ...entries);
 }
 
 async function review() {
@@ -139,14 +182,19 @@ async function poll() {
   setTimeout(poll, 700);
 }
 
-const KEYS = { y: "yes", n: "no", u: "unsure", z: "undo", r: "review" };
+const KEYS = { y: "yes", n: "no", u: "unsure", z: "undo", r: "review", f: "finish" };
 const ACTIONS = {
-  yes: () => answer("high"), no: () => answer("low"), unsure: () => answer("unknown"), undo, review,
+  yes: () => answer("high"), no: () => answer("low"), unsure: () => answer("unknown"), undo, review, finish,
 };
-for (const [id, action] of Object.entries(ACTIONS)) byId(id).onclick = () => act(action);
+// The second half of a double click, like a held key, would answer a pair that nobody has seen.
+for (const [id, action] of Object.entries(ACTIONS)) byId(id).onclick = (event) => event.detail > 1 || act(action);
 addEventListener("keydown", (event) => {
+  if (event.repeat && event.target.tagName === "BUTTON" && event.key !== "Tab") event.preventDefault();
   const isPlain = !(event.repeat || event.ctrlKey || event.metaKey || event.altKey);
-  const id = KEYS[event.key.toLowerCase()];
-  if (id && isPlain && event.target.tagName !== "INPUT") byId(id).click();
+  const button = byId(KEYS[event.key.toLowerCase()]);
+  if (button && !button.closest("[hidden]") && isPlain && event.target.tagName !== "INPUT") button.click();
 });
+byId("earlier").ontoggle = byId("find-answer").oninput = listEarlier;
+byId("find-group").oninput = () => listGroups();
+byId("more").onclick = () => listGroups(byId("groups").children.length);
 act(async () => moveOn(await call("next"))).then(poll);

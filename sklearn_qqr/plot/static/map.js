@@ -1,19 +1,26 @@
 "use strict";
 // Makes a map in `holder`, and returns the function that gives it data:
-// points, names, and optionally pictures (addresses), colours, links, background and a caption.
+// points, names, and optionally pictures (addresses), texts (drawn where there is room), ids (saved
+// in place of the names), colours, a legend of [name, colour], links, background and a caption.
 function makeMap(holder) {
   const add = (tag, className, parent = holder) =>
     parent.appendChild(Object.assign(document.createElement(tag), { className }));
   holder.classList.add("qqr-map");
-  const canvas = add("canvas", ""), search = add("input", ""), note = add("div", "note");
+  const canvas = add("canvas", ""), tools = add("div", "tools"), search = add("input", "", tools);
+  const lassoButton = add("button", "", tools), saveButton = add("button", "", tools);
+  const foot = add("div", "foot"), legend = add("div", "legend", foot), note = add("div", "note", foot);
   const tip = add("div", "tip"), large = add("img", "", tip), tipName = add("div", "", tip);
   const pen = canvas.getContext("2d"), images = new Map();
   Object.assign(search, { type: "search", placeholder: "Search by name", ariaLabel: "Search by name" });
   Object.assign(canvas, { tabIndex: 0, ariaLabel: "Map. The arrow keys pan, and + and - zoom." });
-  tip.hidden = true;
+  Object.assign(lassoButton, { textContent: "Lasso", ariaPressed: "false", title: "Or drag with Shift" });
+  tip.hidden = saveButton.hidden = true;
   // The view: the point at the centre, and the zoom beyond the scale at which everything fits.
   let data = { points: [], names: [] }, box, centre, zoom = 1, found = null, turn = 0;
-  let layout = { key: "", shown: [] }, isDue = false, drag = null, nLoading = 0;
+  let layout = { key: "", shown: [] }, isDue = false, nLoading = 0;
+  // Marked objects are those of the search, of a legend's entry or of the lasso, whichever was last.
+  let marks = 0, lasso = null, isMoved = false;
+  const pointers = new Map(), TEXT_BOX = [150, 17];
 
   const size = () => [holder.clientWidth, holder.clientHeight];
   const scale = () => zoom * Math.min(...size().map((side, k) => Math.max(0.9 * side - 70, 50) / box.span[k]));
@@ -27,7 +34,7 @@ function makeMap(holder) {
   // Each picture takes the free cell nearest to its point, within a reach. The cells are fixed to
   // the map, so that panning moves nothing. Those that were searched for choose first.
   function laidOut() {
-    const factor = scale(), pitch = side() + 2, key = `${factor} ${pitch} ${search.value}`;
+    const factor = scale(), pitch = side() + 2, key = `${factor} ${pitch} ${marks}`;
     if (key === layout.key) return layout.shown;
     // On a crowded map, long moves would only blur the outlines of the groups.
     const isRoomy = box.span[0] * box.span[1] * (factor / pitch) ** 2 > data.points.length;
@@ -58,6 +65,26 @@ function makeMap(holder) {
       images.set(at, image);
     }
     return images.get(at)?.naturalWidth ? images.get(at) : null;
+  }
+
+  // A text is drawn beside its point if no other is in the way. The marked ones choose first.
+  function drawTexts(place, inView, marked) {
+    const [wide, high] = TEXT_BOX, rows = new Map(), offset = centre[1] * scale();
+    Object.assign(pen, { font: "12px system-ui, sans-serif", lineWidth: 3, strokeStyle: "#fff", fillStyle: "#1b1f24" });
+    let count = 0;
+    for (const at of found?.length ? marked : data.points.keys()) {
+      const [x, y] = place(data.points[at]), row = Math.round((y - offset) / high);
+      if (!inView([x, y], wide)) continue;
+      const isInWay = ([u, v]) => Math.abs(u - x) < wide + 8 && Math.abs(v - y) < high;
+      if ([-1, 0, 1].some((step) => rows.get(row + step)?.some(isInWay))) continue;
+      rows.set(row, [...(rows.get(row) || []), [x, y]]);
+      const letters = [...data.texts[at]], text = letters.length > 25 ? `${letters.slice(0, 24).join("")}…` : data.texts[at];
+      const start = x + wide > size()[0] ? x - 5 - Math.min(pen.measureText(text).width, wide) : x + 5;
+      pen.strokeText(text, start, y + 4, wide);
+      pen.fillText(text, start, y + 4, wide);
+      count++;
+    }
+    holder.dataset.texts = count;
   }
 
   function draw() {
@@ -100,11 +127,19 @@ function makeMap(holder) {
       Object.assign(pen, { strokeStyle: marked.has(at) ? "#d55e00" : data.colours[at], lineWidth: 3 });
       pen.strokeRect(spot[0] - w / 2, spot[1] - h / 2, w, h);
     }
+    pen.globalAlpha = 1;
+    if (data.texts) drawTexts(place, inView, marked);
+    if (lasso) {
+      pen.beginPath();
+      for (const spot of lasso) pen.lineTo(...spot);
+      pen.closePath();
+      Object.assign(pen, { strokeStyle: "#d55e00", lineWidth: 2 }).stroke();
+    }
     const parts = [data.caption, `${nInView} of ${data.points.length} in view.`];
     if (data.pictures && nPictures < nInView) parts.push(`${nPictures} have room for a picture: zoom in for more.`);
-    if (found) parts.push(`${found.length} found${found.length ? "; Enter goes to each" : ""}.`);
+    if (found) parts.push(`${found.length} found${found.length && search.value ? "; Enter goes to each" : ""}.`);
     note.textContent = parts.filter(Boolean).join(" ");
-    Object.assign(holder.dataset, { inView: nInView, pictures: nPictures });
+    Object.assign(holder.dataset, { inView: nInView, pictures: nPictures, zoom });
   }
 
   function redraw() {
@@ -136,6 +171,7 @@ function makeMap(holder) {
   }
 
   function pan(dx, dy) {
+    isMoved = true;
     centre = [centre[0] - dx / scale(), centre[1] + dy / scale()];
     tip.hidden = true;
     redraw();
@@ -150,15 +186,59 @@ function makeMap(holder) {
 
   const spotOf = (event) => [event.offsetX, event.offsetY];
   const middle = () => size().map((length) => length / 2);
-  canvas.onpointerdown = (event) => { drag = spotOf(event); canvas.setPointerCapture(event.pointerId); };
-  canvas.onpointerup = (event) => { drag = null; showTip(under(spotOf(event)), spotOf(event)); };
-  canvas.onpointercancel = canvas.onmouseleave = () => { drag = null; tip.hidden = true; };
+  const apart = ([one, other]) => Math.hypot(one[0] - other[0], one[1] - other[1]);
+  const between = (spots) => [0, 1].map((k) => spots.reduce((sum, spot) => sum + spot[k], 0) / spots.length);
+  canvas.onpointerdown = (event) => {
+    pointers.set(event.pointerId, spotOf(event));
+    canvas.setPointerCapture(event.pointerId);
+    const isLasso = event.shiftKey || lassoButton.ariaPressed === "true";
+    lasso = isLasso && pointers.size === 1 ? [spotOf(event)] : null;
+  };
+  canvas.onpointerup = (event) => {
+    pointers.delete(event.pointerId);
+    if (lasso) closeLasso();
+    else if (!pointers.size) showTip(under(spotOf(event)), spotOf(event));
+  };
+  canvas.onpointercancel = (event) => { pointers.delete(event.pointerId); lasso = null; };
+  canvas.onmouseleave = () => { tip.hidden = true; };
   canvas.ondblclick = (event) => zoomAt(spotOf(event), event.shiftKey ? 0.5 : 2);
   canvas.onpointermove = (event) => {
-    const spot = spotOf(event);
-    if (!drag) return showTip(under(spot), spot);
-    pan(spot[0] - drag[0], spot[1] - drag[1]);
-    drag = spot;
+    const spot = spotOf(event), before = [...pointers.values()];
+    if (!pointers.has(event.pointerId)) return showTip(under(spot), spot);
+    if (lasso) return redraw(lasso.push(spot));
+    const after = [...pointers.set(event.pointerId, spot).values()], [from, to] = [before, after].map(between);
+    pan(to[0] - from[0], to[1] - from[1]);
+    if (after.length === 2 && apart(before)) zoomAt(to, apart(after) / apart(before));
+  };
+
+  function mark(objects) {
+    [found, turn, tip.hidden, saveButton.hidden] = [objects, 0, true, !objects?.length];
+    saveButton.textContent = `Save ${objects?.length} as CSV`;
+    marks++;
+    redraw();
+  }
+
+  function closeLasso() {
+    const outline = new Path2D(), place = projection(), seen = new Map(data.pictures ? laidOut() : []);
+    for (const spot of lasso) outline.lineTo(...spot);
+    pen.resetTransform();
+    // A picture counts where it is shown, which may be a little off its point.
+    const inside = [...data.points.keys()].filter((at) =>
+      pen.isPointInPath(outline, ...place(seen.get(at) || data.points[at])));
+    [lasso, search.value, lassoButton.ariaPressed] = [null, "", "false"];
+    mark(inside.length ? inside : null);
+  }
+
+  lassoButton.onclick = () => { lassoButton.ariaPressed = String(lassoButton.ariaPressed !== "true"); };
+  saveButton.onclick = () => {
+    // A spreadsheet would run a cell that starts like a formula.
+    const cell = (text) => `"${text.replace(/^(?=\s*[=+\-@]|[\t\r])/, "'").replaceAll('"', '""')}"`;
+    const columns = data.ids ? [data.ids, data.texts] : [data.names];
+    const lines = found.map((at) => columns.map((column) => cell(column[at])).join(","));
+    const text = `\ufeff${[data.ids ? "name,text" : "name", ...lines].join("\r\n")}\r\n`;
+    const href = URL.createObjectURL(new Blob([text], { type: "text/csv" }));
+    Object.assign(document.createElement("a"), { href, download: "selection.csv" }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60000);
   };
   canvas.addEventListener("wheel", (event) => {
     event.preventDefault();
@@ -173,26 +253,44 @@ function makeMap(holder) {
   };
   search.oninput = () => {
     const wanted = search.value.trim().toLowerCase();
-    found = wanted ? [...data.names.keys()].filter((at) => data.names[at].toLowerCase().includes(wanted)) : null;
-    [turn, tip.hidden] = [0, true];
-    redraw();
+    mark(wanted ? [...data.names.keys()].filter((at) => data.names[at].toLowerCase().includes(wanted)) : null);
   };
   search.onkeydown = (event) => {
     if (event.key === "Escape") canvas.focus();
     if (event.key !== "Enter" || !found?.length) return;
     const at = found[turn++ % found.length];
-    [centre, zoom] = [data.points[at], Math.max(zoom, 3)];
+    [centre, zoom, isMoved] = [data.points[at], Math.max(zoom, 3), true];
     redraw();
     showTip(at, middle());
   };
   new ResizeObserver(redraw).observe(holder);
 
+  function showLegend() {
+    legend.replaceChildren();
+    for (const [name, colour] of data.legend || []) {
+      const entry = add("button", "", legend);
+      add("i", "", entry).style.background = colour;
+      entry.append(name);
+      entry.onclick = () => {
+        const own = [...data.points.keys()].filter((at) => data.colours[at] === colour);
+        search.value = "";
+        mark(String(own) === String(found) ? null : own);
+      };
+    }
+  }
+
+  // A later layout keeps the view and the marks. An untouched view widens if it must.
   return (given) => {
-    data = given;
+    const isFirst = !box;
+    [data, layout.key] = [given, ""];
     const ends = [0, 1].map((k) => [...data.points, ...(data.background || [])].reduce(
       ([low, high], point) => [Math.min(low, point[k]), Math.max(high, point[k])], [Infinity, -Infinity]));
-    box = { span: ends.map(([low, high]) => high - low || 1e-9) };
-    [centre, zoom, layout.key] = [ends.map(([low, high]) => (low + high) / 2), 1, ""];
-    search.oninput();
+    if (isFirst) {
+      centre = ends.map(([low, high]) => (low + high) / 2);
+      showLegend();
+    }
+    const span = ends.map(([low, high], k) => 2 * Math.max(centre[k] - low, high - centre[k]) || 1e-9);
+    if (!isMoved) box = { span: span.map((own, k) => Math.max(own, box?.span[k] || 0)) };
+    redraw();
   };
 }
