@@ -26,6 +26,7 @@ FIGURES = {
     "targets": ["targets"],
 }
 N_SHAPES, N_ANSWERS, CORNERS = 90, 70, (3, 4, 40)
+NAMES = {3: "triangles", 4: "squares", 40: "circles"}
 
 
 def draw_figures():
@@ -42,20 +43,24 @@ def photograph_the_page():
     from sample_sources import chromium, labelling
 
     rng = np.random.default_rng(0)
-    Path("shapes").mkdir()
+    for corners in CORNERS:
+        Path("shapes", NAMES[corners]).mkdir(parents=True)
     for at in range(N_SHAPES):
         picture, circle = Image.new("RGB", (600, 600), "white"), (300, 300, rng.uniform(190, 280))
         colour = f"hsl({rng.integers(360)}, 65%, 50%)"
         ImageDraw.Draw(picture).regular_polygon(
             circle, CORNERS[at % 3], rng.uniform(-25, 25), colour
         )
-        picture.save(f"shapes/{at:02}.png")
-    with labelling("shapes") as address, chromium() as browser:
-        page = browser.new_page(viewport={"width": 1040, "height": 620})
+        picture.save(f"shapes/{NAMES[CORNERS[at % 3]]}/{at:02}.png")
+    with (
+        labelling("shapes", "--question", "Are these the same shape?") as address,
+        chromium() as browser,
+    ):
+        page = browser.new_page(viewport={"width": 1040, "height": 760})
         page.goto(address)
         for count in range(1, N_ANSWERS + 1):
             pair = page.wait_for_selector("#question[data-pair]").get_attribute("data-pair")
-            page.keyboard.press("ny"[len({int(at) % 3 for at in pair.split(",")}) == 1])
+            page.keyboard.press("ny"[len({int(at) * 3 // N_SHAPES for at in pair.split(",")}) == 1])
             page.wait_for_selector(f"#count:has-text('{count} answer')")
             page.wait_for_timeout(150)
         page.wait_for_selector("#kinds:not(:has-text('fitting'))")

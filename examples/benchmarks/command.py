@@ -7,18 +7,17 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from benchmark_data import print_table
-from pair_tasks import load_task, products
 from PIL import Image
 from playwright.sync_api import sync_playwright
 from scipy.stats import spearmanr
 from sklearn.datasets import load_sample_images
-from sklearn.metrics import f1_score, precision_recall_curve
 
 QQR = [sys.executable, "-m", "sklearn_qqr"]
 # The time from a key press to the frame that shows the next pair, its pictures included.
@@ -94,29 +93,41 @@ def show_objects92(data):
     )
 
 
-def show_shops(data):
-    rows = []
-    for name in ("abt-buy", "dblp-acm"):
-        task = load_task(data / "pairs", name, "letters")
-        objects = pd.read_csv(data / "pairs" / name / "objects.csv", keep_default_na=False)
-        numbers = objects.groupby("side").cumcount().to_numpy() + 1
-        for side in ("left", "right"):
-            objects.loc[objects.side == side, ["text"]].to_csv(f"{side}.csv", index=False)
-        precision, recall, _ = precision_recall_curve(
-            task.test_answers, products(task.X, task.test_pairs)
-        )
-        row = [name, f"{np.max(2 * precision * recall / (precision + recall + 1e-12)):.3f}"]
-        for given in (task, task.with_labels(300, 0)):
-            answers = pd.DataFrame(numbers[given.pairs], columns=["first", "second"])
-            answers.assign(label=given.answers == 1).to_csv("shops.csv", index=False)
-            run("match", "left.csv", "right.csv", "--answers", "shops.csv")
-            found = {*map(tuple, pd.read_csv("matches.csv")[["first", "second"]].to_numpy())}
-            said = [tuple(pair) in found for pair in numbers[task.test_pairs]]
-            row.append(f"{f1_score(task.test_answers, said):.3f}")
-        rows.append(row)
-    print_table(
-        "F1 on the test pairs", ["data", "cosine, best cut", "qqr match", "from 300 answers"], rows
-    )
+def show_stopping(data):
+    """Answer the page's own questions, with a fit after every ten, until twice its stop."""
+    from sklearn_qqr._app.features import open_source
+    from sklearn_qqr._app.jobs import PictureJob
+
+    warnings.simplefilter("ignore")
+    objects = pd.read_csv(data / "scores/objects92.csv")
+    objects[["a", "b"]] += ".jpg"
+    rocks = pd.read_csv(data / "images/rocks/ratings.csv").iloc[:, 1:]
+    for name, table in {"objects92": objects, "rocks": rocks.set_axis([*objects], axis=1)}.items():
+        folder = data / "images" / name
+        source, X = open_source([folder / "images"], folder / "features.npy")
+        ends = np.sort([table[side].map(source.names.index) for side in "ab"], axis=0)
+        means = table.score.groupby([*ends]).mean()
+        first, second = np.transpose(means.index.tolist())
+        is_alike = (means > means.quantile(2 / 3)).to_dict()
+        for seed in range(3):
+            order = np.random.default_rng(seed).permutation(len(X))
+            job, answers, scores, stop = PictureJob(source, X[order]), {}, {}, None
+            while len(answers) < 2 * (stop or 150):
+                pair = next(job.upcoming(answers))
+                said = is_alike.get(tuple(sorted(order[[*pair]])))
+                answers = answers | {pair: {True: "high", False: "low", None: "unknown"}[said]}
+                if len(answers) % 10 == 0:
+                    job.steps[0](answers)
+                if len(answers) % 20 == 0 and len(answers) >= 100:
+                    job.steps[-1](answers)
+                    points = np.array(job.map["points"])[np.argsort(order)]
+                    gaps = np.linalg.norm(points[first] - points[second], axis=1)
+                    scores[len(answers)] = spearmanr(-gaps, means)[0]
+                    stop = stop or (len(answers) if job.settling.report["settled"] else None)
+            changes = np.round([change for _, change in job.settling.report["changes"]], 2)
+            loss = stop and round(scores[2 * stop] - scores[stop], 3)
+            print(f"{name}: stops at {stop}, and loses {loss}. Changes: {changes}")
+            print("Spearman:", np.round([*scores.values()], 2), flush=True)
 
 
 def write_records(data, n_records):
@@ -161,34 +172,11 @@ def show_page(data):
         )
 
 
-def show_growth(data):
-    rows, first = [], np.arange(1, 401, 2)
-    for n_records in (10_000, 100_000):
-        write_records(data, n_records)
-        is_twin = first % 4 == 1
-        answers = {"first": first, "second": first + np.where(is_twin, 1, 2), "label": is_twin}
-        pd.DataFrame(answers).to_csv("growth.csv", index=False)
-        seconds, peak = run("match", "records.csv", "--answers", "growth.csv")
-        found = (pd.read_csv("matches.csv")[["first", "second"]].to_numpy() - 1) // 2
-        n_right = np.equal(*found.T).sum()
-        rows.append(
-            [
-                f"{n_records:,}",
-                f"{seconds:.0f}",
-                f"{peak:.2f}",
-                f"{n_right / len(found):.3f}",
-                f"{2 * n_right / n_records:.3f}",
-            ]
-        )
-    print_table("qqr match", ["records", "s", "peak GB", "precision", "recall"], rows)
-
-
 if __name__ == "__main__":
     parts = {
         "objects92": show_objects92,
-        "shops": show_shops,
+        "stopping": show_stopping,
         "page": show_page,
-        "growth": show_growth,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="folder that holds images, pairs and scores")

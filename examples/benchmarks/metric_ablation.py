@@ -25,9 +25,9 @@ SWITCHES = {
     "whitening": {"geometry.Whitening.choose_strength": lambda *_: 0.0},
     "column weights": {"learners.COLUMN_STRIDE": 0.0, "learners.RARITY_STRIDE": 0.0},
     "linear part": {"learners.LINEAR_STRIDE": 0.0},
-    "kernel part": {"stages.WEIGHTS": (0.0,)},
+    "kernel part": {"stages.WEIGHTS": (0.0, 0.0, 0.0)},
     "its feature weights": {"relevance.N_ROUNDS": 0},
-    "its choice of ridge": {"stages.RIDGES": (0.2,)},
+    "its choice of ridge": {"stages.RIDGES": (0.2, 0.2, 0.2)},
 }
 # Whether there are noise columns, the number of pairs, and the share flipped.
 TABLE_TASKS = {"classes, noise": (True, None, 0), "flipped pairs": (False, 300, 0.2)}

@@ -35,14 +35,28 @@ def answered(task, seed, wrong=0.0):
 
 
 def figures(task, seed, wrong):
-    """Return, after each count of answers, F1 and the errors of what the fit expects."""
-    found = []
+    """Return, after each count of answers, F1 and the errors of what the fit expects.
+
+    Also return where the page would say to stop, and what twice the answers would add to F1.
+    """
+    from sklearn_qqr._app.jobs import GROUPS_SETTLE
+    from sklearn_qqr._app.settling import change_of_groups
+
+    found, labels, stop, (least, limit) = [], [], None, GROUPS_SETTLE
+    sides = np.zeros(len(task.entities), bool) if task.sides is None else task.sides
     for step, (fit, *_) in enumerate(answered(task, seed, wrong)):
+        labels.append(fit.labels_)
         if step * BATCH in COUNTS:
             f1, precision, recall = task.score(fit.labels_)
             found.append([f1, fit.expected_precision_ - precision, fit.expected_recall_ - recall])
-        if step * BATCH == COUNTS[-1]:
-            return found
+        is_due = stop is None and least <= step * BATCH <= COUNTS[-1] and not wrong
+        if is_due and change_of_groups(labels[step // 2], labels[step], sides) <= limit:
+            stop = step
+        if step >= max(COUNTS[-1] // BATCH, 2 * (stop or 0)):
+            break
+    if stop is None:
+        return found, (np.nan, np.nan)
+    return found, (stop * BATCH, task.score(labels[2 * stop])[0] - task.score(labels[stop])[0])
 
 
 def show_f1(title, header, by_task):
@@ -52,7 +66,10 @@ def show_f1(title, header, by_task):
 
 def show_accuracy(tasks, noises=(0.0, 0.1)):
     jobs = (delayed(figures)(t, s, w) for t in tasks.values() for w in noises for s in SEEDS)
-    found = np.reshape(Parallel(-1)(jobs), (len(tasks), len(noises), len(SEEDS), len(COUNTS), 3))
+    found, stops = zip(*Parallel(-1)(jobs), strict=True)
+    found = np.reshape(found, (len(tasks), len(noises), len(SEEDS), len(COUNTS), 3))
+    for name, own in zip(tasks, np.reshape(stops, (len(tasks), -1, len(SEEDS), 2)), strict=True):
+        print(f"{name}: stops at {own[0, :, 0]}, and loses {own[0, :, 1].round(3)}")
     f1 = found[..., 0].mean(axis=2)
     cells = dict(zip(tasks, np.hstack([f1[:, 0], f1[:, 1:, -1]]), strict=True))
     show_f1(

@@ -41,7 +41,7 @@ def _legend(values: list[str]) -> tuple[list[str], dict[str, str]]:
         places = np.searchsorted(edges[1:-1], numbers)
         kinds = [names[at] if value else "" for at, value in zip(places, values, strict=True)]
         return kinds, dict(zip(names, SHADES, strict=False))
-    commonest = sorted(kind for kind, _ in counts.most_common(len(COLOURS)))
+    commonest = [kind for kind, _ in counts.most_common(len(COLOURS))]
     return values, dict(zip(commonest, COLOURS, strict=False))
 
 

@@ -23,10 +23,10 @@ from .choosing import standard_errors
 from .folds import assign_folds
 
 N_FOLDS = 3
-# Only as many folds are fitted as hold out this many labels.
+# Only as many folds are fitted as hold out this many labels, and so many pairs are queries.
 ENOUGH_HELD_OUT = 600
 MAX_PAIRS, HIDDEN_SHARE = 3000, 0.15
-MAX_QUERIES, MAX_GALLERY = 600, 2000
+MAX_GALLERY = 2000
 # Ranks within this share of the lower pairs are about equally good.
 JUDGED_FLOOR = 0.03
 
@@ -214,7 +214,9 @@ class CrossValidation:
             # Where everything is alike, a vote has no wrong answer.
             queries = np.flatnonzero(pairs.codes == top if store.counts[:top].any() else [])
             queries = queries if store.is_by_row else rng.permutation(queries)
-            folds.append(Fold(store, held_out, pairs, queries[: MAX_QUERIES // n_folds], gallery))
+            folds.append(
+                Fold(store, held_out, pairs, queries[: ENOUGH_HELD_OUT // n_folds], gallery)
+            )
         return cls(folds, units)
 
     def products(self, rows: Iterable[Any]) -> list[Products]:

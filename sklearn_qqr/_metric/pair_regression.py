@@ -19,7 +19,8 @@ from .training_sets import TrainingSet
 
 # The part has a column for so many labels, within limits.
 LABELS_PER_OUTPUT, OUTPUTS = 30, (16, 48)
-RIDGE, PRIOR_LENGTH, MAX_ITER = 0.13, 1.5, 200
+# The ridge falls with the root of the labels. The prior and the targets get about this length.
+RIDGE, LENGTH, MAX_ITER = 1.2, 2.0, 200
 # Mean shift takes so many steps, with weights of exp(SHARPNESS * similarity).
 N_SHIFTS, SHARPNESS = 3, 20
 
@@ -51,8 +52,7 @@ def _mean_shifted(outputs: Array, landmarks: Array, shared: float) -> Array:
     for _ in range(N_SHIFTS if len(landmarks) else 0):
         units = unit_rows(np.column_stack([outputs, np.full(len(outputs), shared)])).astype("f")
         outputs = softmax(SHARPNESS * units @ units[landmarks].T, axis=1) @ outputs[landmarks]
-    # The vectors of classes have this length too.
-    return outputs / float(np.linalg.norm(outputs) / len(outputs) ** 0.5 or 1)
+    return outputs * float(LENGTH * len(outputs) ** 0.5 / (np.linalg.norm(outputs) or 1))
 
 
 def pair_targets(
@@ -66,10 +66,8 @@ def pair_targets(
     objective = PairObjective(loss, pairs, len(values), shared)
     width = int(np.clip(n_labels // LABELS_PER_OUTPUT, *OUTPUTS))
     leading = principal_subspace(values, np.zeros(values.shape[1]), width, rng)
-    prior = (
-        PRIOR_LENGTH * values @ np.pad(leading, ((0, 0), (0, width - leading.shape[1]))).astype("f")
-    )
-    axes, size = smoother(basis, RIDGE / C)[0], len(values) ** 0.5
+    prior = LENGTH * values @ np.pad(leading, ((0, 0), (0, width - leading.shape[1]))).astype("f")
+    axes, size = smoother(basis, RIDGE / C / n_labels**0.5)[0], len(values) ** 0.5
     price = len(values) / n_labels
 
     def penalised(point: Array) -> tuple[float, Array]:

@@ -7,7 +7,7 @@ from zlib import crc32
 import numpy as np
 from scipy import sparse
 
-from .._judging.cross_validation import CrossValidation
+from .._judging.cross_validation import MAX_GALLERY, CrossValidation
 from .._judging.evidence import Evidence
 from .._labels.groups import with_implied_pairs
 from .._labels.levels import LOW
@@ -21,8 +21,6 @@ from .training_sets import TrainingSet, count_labels, labelled_objects, targets_
 
 # The choices are made on a sample of objects, and the last fit on one this many times as large.
 MAX_SAMPLED, SAMPLED_CELLS, LAST_FIT_FACTOR = 10_000, 20_000_000, 5
-# Unlabelled objects fill a smaller sample up to this, as the gallery of a search.
-MIN_SAMPLED = 2000
 # A class that holds more of the objects than this cannot be left out whole.
 LARGEST_KIND = 0.4
 
@@ -64,10 +62,11 @@ class Task:
     def sample(self, X: Any, factor: int = 1) -> Sample:
         n_cells = min(X.shape[1], MAX_WIDTH) if sparse.issparse(X) else X.shape[1]
         rng = self.rng("sample")
-        size = factor * int(np.clip(SAMPLED_CELLS // n_cells, MIN_SAMPLED // 4, MAX_SAMPLED))
+        size = factor * int(np.clip(SAMPLED_CELLS // n_cells, MAX_GALLERY // 4, MAX_SAMPLED))
         labelled = labelled_objects(self.store, size, rng)
-        others = rng.permutation(self.store.n_objects)[: 2 * MIN_SAMPLED]
-        n_others = max(min(size, MIN_SAMPLED) - len(labelled), 0)
+        # Unlabelled objects fill a small sample up, as the gallery of a search.
+        others = rng.permutation(self.store.n_objects)[: 2 * MAX_GALLERY]
+        n_others = max(min(size, MAX_GALLERY) - len(labelled), 0)
         objects = np.append(labelled, others[~np.isin(others, labelled)][:n_others])
         store = self.store.subset(objects)
         if not self.labels.counts[:-1].any():

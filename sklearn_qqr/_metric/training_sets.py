@@ -17,8 +17,6 @@ REST_SHARE = 0.3
 MAX_OUTPUTS = 192
 # Unlabelled objects fill a training set of few pairs up to this, to show how the data lie.
 MIN_OBJECTS = 300
-# A class is sampled in runs of this many objects, so that each has mates.
-RUN_LENGTH = 6
 
 
 def count_labels(store: LabelStore) -> int:
@@ -37,10 +35,11 @@ def labelled_objects(store: LabelStore, size: int, rng: np.random.Generator) -> 
     members = rng.permutation(np.flatnonzero((classes >= 0) | (store.rest != UNKNOWN)))
     members = members[np.argsort(classes[members], kind="stable")]
     within = np.arange(len(members)) - np.searchsorted(classes[members], classes[members])
-    runs = np.cumsum(within % RUN_LENGTH == 0)
+    # A class is sampled in runs, so that each object has partners.
+    runs = np.cumsum(within % PARTNERS == 0)
     # Each class's first run comes early, so that a rare class is not sampled away.
     turns = rng.random(len(members) + 1)[runs]
-    turns[within < RUN_LENGTH] *= size / len(classes)
+    turns[within < PARTNERS] *= size / len(classes)
     members = members[np.argsort(turns, kind="stable")]
     objects = np.concatenate([ends[: max(size - len(members), size // 2)], members[:size], ends])
     return objects[np.sort(np.unique(objects, return_index=True)[1])][:size]

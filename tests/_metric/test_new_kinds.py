@@ -139,7 +139,7 @@ def test_the_last_fit_reads_beyond_the_sample_of_a_memory_mapped_array(
     pairs = np.random.default_rng(0).permutation(np.transpose(np.triu_indices(400, 1)))[:4000]
     labels = y if labelling == "classes" else PairLabels.from_edges(pairs, np.equal(*y[pairs.T]))
     monkeypatch.setattr(task, "MAX_SAMPLED", 200)
-    monkeypatch.setattr(task, "MIN_SAMPLED", 200)
+    monkeypatch.setattr(task, "MAX_GALLERY", 200)
     qqr = QQREmbedding().fit(np.load(tmp_path / "X.npy", mmap_mode="r"), labels)
     if labelling == "pairs":
         assert len(qqr._model.kernel_part.landmarks) == 400

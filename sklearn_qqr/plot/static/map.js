@@ -73,13 +73,14 @@ function makeMap(holder) {
     Object.assign(pen, { font: "12px system-ui, sans-serif", lineWidth: 3, strokeStyle: "#fff", fillStyle: "#1b1f24" });
     let count = 0;
     for (const at of found?.length ? marked : data.points.keys()) {
-      const [x, y] = place(data.points[at]), row = Math.round((y - offset) / high);
+      const [own, y] = place(data.points[at]), row = Math.round((y - offset) / high);
+      const isLeft = own + wide > size()[0], x = isLeft ? own - wide - 5 : own + 5;
       if (!inView([x, y], wide)) continue;
       const isInWay = ([u, v]) => Math.abs(u - x) < wide + 8 && Math.abs(v - y) < high;
       if ([-1, 0, 1].some((step) => rows.get(row + step)?.some(isInWay))) continue;
       rows.set(row, [...(rows.get(row) || []), [x, y]]);
       const letters = [...data.texts[at]], text = letters.length > 25 ? `${letters.slice(0, 24).join("")}…` : data.texts[at];
-      const start = x + wide > size()[0] ? x - 5 - Math.min(pen.measureText(text).width, wide) : x + 5;
+      const start = isLeft ? x + Math.max(wide - pen.measureText(text).width, 0) : x;
       pen.strokeText(text, start, y + 4, wide);
       pen.fillText(text, start, y + 4, wide);
       count++;
