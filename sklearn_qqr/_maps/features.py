@@ -144,7 +144,7 @@ def _thresholds(vectors: Array, evidence: Evidence) -> Array:
 
 def fit_feature_map(X: Any, store: LabelStore, settings: Settings) -> Fit:
     assert settings.rank is not None
-    learned = learn_metric(X, store, replace(settings, rank=None))
+    learned = learn_metric(X, store, replace(settings, rank=None), for_map=True)
     learned.warn_if_plain()
     metric, complaints, rng = learned.metric, learned.complaints, learned.task.rng("map")
     # A row's own class or target must not place it, or the map would part any classes at all.

@@ -109,7 +109,7 @@ def _beats_chance(folds: Folds, n_labels: int) -> bool:
     return beyond_luck(max(lead, folds.cv.search_lead(folds.products)), n_labels * n_plenty**2)
 
 
-def learn_metric(X: Any, store: LabelStore, settings: Settings) -> Learned:
+def learn_metric(X: Any, store: LabelStore, settings: Settings, for_map: bool = False) -> Learned:
     task, given, budget = Task(store, settings), None, settings.budget
     sample = task.sample(X)
     cv, sampled = task.object_folds(sample), X[sample.objects]
@@ -146,7 +146,7 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings) -> Learned:
     last, *others = whitened(strength)
     if can_validate and not was_stopped:
         n_steps, reached, folds = choose_direction(task, cv, others, whitening.subspace)
-        ridge, weight, folds = choose_kernel_part(task, folds, sample.targets)
+        ridge, weight, folds = choose_kernel_part(task, folds, sample.targets, for_map)
         trusted = _beats_chance(folds, task.n_labels)
         budget.report(2, f"chose {n_steps} linear steps, and a kernel part of weight {weight:.2f}")
     if trusted:

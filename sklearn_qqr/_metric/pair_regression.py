@@ -20,7 +20,7 @@ from .training_sets import TrainingSet
 # The part has a column for so many labels, within limits.
 LABELS_PER_OUTPUT, OUTPUTS = 30, (16, 48)
 # The ridge falls with the root of the labels. The prior and the targets get about this length.
-RIDGE, LENGTH, MAX_ITER = 1.2, 2.0, 200
+RIDGE, LENGTH, MAX_ITER = 1.2, 1.5, 200
 # Mean shift takes so many steps, with weights of exp(SHARPNESS * similarity).
 N_SHIFTS, SHARPNESS = 3, 20
 

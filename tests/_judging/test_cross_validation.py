@@ -65,7 +65,7 @@ def test_no_fold_trains_on_a_pair_that_it_is_tested_on(seed):
     for _ in range(4):
         labels = PairLabels.from_edges(np.arange(600).reshape(-1, 2), rng.random(300) < 0.5)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The labels trained")
+            warnings.filterwarnings("ignore", "The labels taught")
             held_out = QQREmbedding().fit(rng.normal(size=(600, 40)), labels)._model.evidence()
         found.append(roc_auc_score(held_out.pairs.codes > 0, held_out.values))
     assert np.mean(found) < 0.54
