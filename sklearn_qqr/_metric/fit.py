@@ -153,6 +153,9 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings, for_map: bool = 
         is_streamed = not sample.is_complete and sample.targets is not None
         batches = _all_rows(store, sample, last.metric, X) if is_streamed else None
         last = last if sample.is_complete or is_streamed else _enlarged(task, last, X)
+        if for_map and sample.targets is None:  # the layout sees every link, so nothing is left out
+            counts = np.full_like(last.train.own_labels, np.inf)
+            last = replace(last, train=replace(last.train, own_labels=counts))
         last = with_direction(task, last, whitening.subspace, n_steps, reached)
         last = with_kernel_part(task, last, ridge, weight, batches)
         has_room = concordance(folds.values, cv.pairs) < 1 - 1 / PLENTY_OF_LABELS
@@ -161,12 +164,10 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings, for_map: bool = 
                 "nothing ranked held-out pairs better than the features do. If that is not good "
                 "enough, give other features, or label pairs that these get wrong."
             )
-    elif can_validate and was_stopped:
-        folds = Folds.of(cv, others)
     else:
-        if scaling is not candidates[0]:
+        if not (can_validate and was_stopped):
             rows, whitening = start(candidates[0])
-        last, *others = whitened(whitening.strengths[0])
+            last, *others = whitened(whitening.strengths[0])
         folds = Folds.of(cv, others)
         if can_validate:
             why_plain = (

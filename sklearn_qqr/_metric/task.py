@@ -118,7 +118,6 @@ class Task:
         if not counts[:-1].any():
             # Must-links alone say nothing of how common they are.
             counts[LOW] = counts.sum() if sample.store.counts[LOW] else 0
-        pairs = replace(
-            pairs, first=sample.objects[pairs.first], second=sample.objects[pairs.second]
-        )
+        first, second = sample.objects[np.array([pairs.first, pairs.second])]
+        pairs = replace(pairs, first=first, second=second)
         return Evidence(pairs, values.astype(float), counts / counts.sum(), self.n_labels, tail=1.0)

@@ -46,9 +46,12 @@ def test_parameters_act_and_it_stays_a_map(drawn, given):
 
 @pytest.mark.parametrize("n_links", [50, 280, 320, 1000])
 def test_any_number_of_must_links_gives_a_good_map(n_links):
-    qqr = QQREmbedding(2).fit(X, must_link=EVERY[SAME][:n_links])
+    """One layout's accuracy varies by 0.03 with the seed, so this takes the mean of three."""
+    links = EVERY[SAME][:n_links]
+    maps = (QQREmbedding(2, random_state=seed).fit(X, must_link=links) for seed in range(3))
+    found = np.mean([*map(accuracy, maps)])
     in_64_dimensions = KNeighborsClassifier().fit(X, Y).score(X_NEW, Y_NEW)
-    assert accuracy(qqr) > in_64_dimensions - 0.04 > accuracy(PCA(2).fit(X)) + 0.2
+    assert found > in_64_dimensions - 0.04 > accuracy(PCA(2).fit(X)) + 0.2
 
 
 def test_objects_beyond_those_laid_out_are_placed(monkeypatch):
