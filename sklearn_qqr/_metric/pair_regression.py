@@ -13,7 +13,7 @@ from .._numerics.lbfgs import Minimum, minimise
 from .._numerics.vectors import pair_products, unit_rows
 from .._runtime.budget import Budget
 from .._typing import Array
-from .loss import Aims, IntervalLoss
+from .loss import WIDE_GAP, Aims, IntervalLoss
 from .regression import Basis, smoother
 from .training_sets import TrainingSet
 
@@ -61,8 +61,10 @@ def pair_targets(
     """Return shape (n_rows, n_outputs). A ridge holds them near the kernel's leading axes."""
     values, n_labels = basis.features.values, train.n_labels
     first, second = np.searchsorted(train.objects, [train.pairs.first, train.pairs.second])
-    loss, shared = IntervalLoss(aims.thresholds.astype(np.float32)), aims.shared / aims.learned
-    pairs = replace(train.pairs, first=first, second=second)
+    # A wide gap, or a mean shift, would push pairs of a middle level out of their interval.
+    is_graded = np.isin(train.pairs.codes, np.arange(1, len(aims.thresholds))).any()
+    loss = IntervalLoss(aims.thresholds.astype("f"), WIDE_GAP / 2 if is_graded else WIDE_GAP)
+    pairs, shared = replace(train.pairs, first=first, second=second), aims.shared / aims.learned
     objective = PairObjective(loss, pairs, len(values), shared)
     width = int(np.clip(n_labels // LABELS_PER_OUTPUT, *OUTPUTS))
     leading = principal_subspace(values, np.zeros(values.shape[1]), width, rng)
@@ -83,7 +85,4 @@ def pair_targets(
     start, max_iter = np.zeros((axes.shape[1], width), np.float32), budget.max_iter or MAX_ITER
     found = minimise(penalised, start, max_iter, 10 * budget.tol, 0.3, watch, patience=3)
     outputs = prior + size * axes @ found.point
-    is_graded = np.isin(
-        pairs.codes, np.arange(1, len(loss.cuts))
-    ).any()  # a shift would make those high
     return outputs if is_graded else _mean_shifted(outputs, basis.chosen, shared), found

@@ -10,8 +10,12 @@ import pytest
 from playwright.sync_api import expect
 from sample_records import pair_f1, people
 from sample_sources import HOSTILE, chromium, labelling, qqr, write_pictures, write_shops
+from sklearn.metrics import roc_auc_score
 
 from sklearn_qqr import PairLabels, read_labels
+from sklearn_qqr._app.answers import AnswersFile
+from sklearn_qqr._app.features import open_source
+from sklearn_qqr._app.learning import held_out_chances
 from sklearn_qqr.plot import MapDisplay
 
 expect.set_options(timeout=60_000)
@@ -69,7 +73,15 @@ def test_pictures_are_labelled_by_keyboard_and_a_kill_loses_nothing(page, tmp_pa
         expect(page.locator("#kinds")).not_to_contain_text("fitting")
         expect(page.locator("#map")).to_have_attribute("data-zoom", "1.5")
         learned, plain = map(float, page.locator("#quality output").all_inner_texts())
-        assert learned > plain
+        # The questions depend on when the fits end, so the figures are worked out from the file.
+        source, X = open_source([folder])
+        pairs, is_yes, chances = held_out_chances(
+            X, AnswersFile(Path("answers.csv"), source).read()
+        )
+        truths = [
+            roc_auc_score(is_yes, own) for own in (chances, X[pairs].prod(axis=1).sum(axis=1))
+        ]
+        assert [learned, plain] == pytest.approx(truths, abs=0.006)
         press(page, "r", 40)
         expect(page.locator("#prompt")).to_contain_text("You said")
         doubted = shown_pair(page)
