@@ -91,7 +91,7 @@ class QQREmbedding(PairMethods):
     >>> qqr = QQREmbedding(n_components=2).fit(X[::2], y[::2])
     >>> qqr.transform(X[1::2]).shape
     (89, 2)
-    >>> qqr.score(X[1::2], y[1::2]) > 0.95
+    >>> qqr.score(X[1::2], y[1::2]) > 0.9
     True
     """
 

@@ -67,10 +67,10 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
     expected_precision_, expected_recall_ : float
         Of all the pairs that share a group. The recall knows nothing of matches that are not
         near any pair that was weighed.
-    feature_importances_ : ndarray of shape (n_features_in_,)
+    feature_importances_ : ndarray of shape (n_columns,)
         Each column's share in what parts the matches from the other pairs.
     n_features_in_ : int
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_columns,)
 
     Examples
     --------
