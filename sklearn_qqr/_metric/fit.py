@@ -79,10 +79,16 @@ class Learned:
         return self.evidence(replace(self.folds, products=products))
 
 
+def _tamed_rows(metric: Metric, X: Any) -> Rows:
+    X = X if metric.given_kernel is None else metric.given_kernel(X)
+    return metric.geometry.coordinates(without_wild_cells(X)).astype(np.float32)
+
+
 def _enlarged(task: Task, state: FitState, X: Any) -> FitState:
     sample = task.sample(X, LAST_FIT_FACTOR)
-    tamed = state.metric.rows(without_wild_cells(X[sample.objects])).astype(np.float32)
-    return replace(state, rows=tamed, copies=sample.copies, train=task.whole_set(sample))
+    batches = batches_of_rows(X, len(sample.objects))
+    rows = Rows.join([_tamed_rows(state.metric, X[sample.objects[batch]]) for batch in batches])
+    return replace(state, rows=rows, copies=sample.copies, train=task.whole_set(sample))
 
 
 def _all_rows(store: LabelStore, sample: Sample, metric: Metric, X: Any) -> Batches:
@@ -96,7 +102,7 @@ def _all_rows(store: LabelStore, sample: Sample, metric: Metric, X: Any) -> Batc
     rows = np.flatnonzero(np.isfinite(targets[:, 0])[codes])
     n_batches = len([*batches_of_rows(X, len(rows))])
     for batch in (slice(start, None, n_batches) for start in range(n_batches)):  # mixes sorted rows
-        points = metric.rows(without_wild_cells(X[rows[batch]])).points.astype(np.float32)
+        points = _tamed_rows(metric, X[rows[batch]]).points
         yield metric.geometry.whiten(points), targets[codes[rows[batch]]]
 
 
@@ -154,8 +160,7 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings, for_map: bool = 
         batches = _all_rows(store, sample, last.metric, X) if is_streamed else None
         last = last if sample.is_complete or is_streamed else _enlarged(task, last, X)
         if for_map and sample.targets is None:  # the layout sees every link, so nothing is left out
-            counts = np.full_like(last.train.own_labels, np.inf)
-            last = replace(last, train=replace(last.train, own_labels=counts))
+            last = replace(last, train=replace(last.train, kept_influence=np.ones((1, 1), "f")))
         last = with_direction(task, last, whitening.subspace, n_steps, reached)
         last = with_kernel_part(task, last, ridge, weight, batches)
         has_room = concordance(folds.values, cv.pairs) < 1 - 1 / PLENTY_OF_LABELS

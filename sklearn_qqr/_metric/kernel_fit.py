@@ -17,8 +17,6 @@ from .training_sets import TrainingSet
 RIDGES = (2.0, 0.2, 0.02)
 MAX_LANDMARKS, QUICK_LANDMARKS, PAIRS_PER_LANDMARK = 1500, 500, 10
 QUICK_STEPS = 6
-# A row with k labels of its own keeps k / (k + this) of their influence on it.
-INFLUENCE_LABELS = 3
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class KernelFit:
 
     basis: Basis
     targets: Array
-    own_labels: Array
+    train: TrainingSet
     C: float
     n_iter: int = 1
     converged: bool = True
@@ -51,9 +49,9 @@ class KernelFit:
         def fit_at(relevance: Array, n_landmarks: int, budget: Budget) -> "KernelFit":
             basis = Basis(points, copies, relevance, distinct[:n_landmarks], settings.is_adaptive)
             if train.targets is not None:
-                return cls(basis, train.targets, train.own_labels, C)
+                return cls(basis, train.targets, train, C)
             targets, found = pair_targets(basis, train, aims, C, budget, rng)
-            return cls(basis, targets, train.own_labels, C, found.n_iter, found.converged)
+            return cls(basis, targets, train, C, found.n_iter, found.converged)
 
         relevance = np.ones(points.shape[1], np.float32)
         n_rounds = count_rounds(n_labels, points.shape[1])
@@ -74,12 +72,8 @@ class KernelFit:
         if batches is None:
             solve = regress(basis, self.targets, ridge)
         else:
-            solve = regress_in_batches(
-                basis, batches, ridge, are_bounds=bool(self.own_labels.any())
-            )
-        self_influence = (solve.outputs - solve.left_out) / (
-            1 + self.own_labels[:, None] / INFLUENCE_LABELS
-        )
+            solve = regress_in_batches(basis, batches, ridge, are_bounds=self.train.has_classes)
+        self_influence = (solve.outputs - solve.left_out) * (1 - self.train.kept_influence)
         return KernelPart(
             solve.coefficients,
             solve.intercept,

@@ -23,7 +23,7 @@ from .task import Task
 from .training_sets import TrainingSet
 
 # The shares of its full length that the kernel part may have.
-WEIGHTS: tuple[float, ...] = (1.0, 0.4, 0.0)
+WEIGHTS: tuple[float, ...] = (1.0, 0.4, 0.1, 0.0)
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ def choose_kernel_part(
     scores = [cv.scores(joined(parts, weight)) for weight in WEIGHTS]
     if targets is None and not is_for_map:
         # Only a wide row's own direction can serve without the part.
-        chances = chances_of_being_best(scores[: 3 if is_wide else 2], cv.weights, cv.groups)
+        chances = chances_of_being_best(scores[: None if is_wide else 2], cv.weights, cv.groups)
         weight = float(chances @ WEIGHTS[: len(chances)])
     else:
         # Classes, targets and maps are to show groups, so a tie goes to the larger weight.

@@ -17,6 +17,8 @@ REST_SHARE = 0.3
 MAX_OUTPUTS = 192
 # Unlabelled objects fill a training set of few pairs up to this, to show how the data lie.
 MIN_OBJECTS = 300
+# A row with k labels of its own keeps k / (k + this) of their influence on it.
+INFLUENCE_LABELS = 3
 
 
 def count_labels(store: LabelStore) -> int:
@@ -59,15 +61,13 @@ def targets_of(store: LabelStore, rng: np.random.Generator) -> Array | None:
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """`pairs` and the training `objects` are rows of the sample. The pairs' mean weight is 1.
-
-    Each of the objects has its number of `own_labels` and, if the labels come by row, a target.
-    """
+    """`pairs` and the training `objects` are rows of the sample. The pairs' mean weight is 1."""
 
     pairs: Pairs
     objects: Array  # (n_rows,)
-    own_labels: Array  # (n_rows,)
-    targets: Array | None  # (n_rows, n_outputs)
+    kept_influence: Array  # (n_rows, 1): the share of its self-influence that a row keeps
+    targets: Array | None  # (n_rows, n_outputs), where the labels come by row
+    has_classes: bool
     n_labels: int
 
     @classmethod
@@ -84,6 +84,7 @@ class TrainingSet:
         degrees = np.bincount(np.append(listed.first, listed.second), minlength=n)
         # The next step averages targets, so any self-influence biases it. Classes only vote.
         degrees = np.maximum(degrees, 1) if store.targets is None else np.zeros_like(degrees)
+        kept = (degrees / (degrees + INFLUENCE_LABELS))[trained, None].astype(np.float32)
         # A level counts by its listed pairs, and an implied one as much as the others together.
         totals = np.bincount(pairs.codes, pairs.weights, store.scale.size)
         masses = np.bincount(pairs.codes, minlength=store.scale.size).astype(float)
@@ -93,6 +94,5 @@ class TrainingSet:
         weights = (weights * len(pairs) / (weights.sum() or 1)).astype(np.float32)
         pairs = replace(pairs, first=rows[pairs.first], second=rows[pairs.second], weights=weights)
         targets = None if targets is None else targets[rows[trained]]
-        return cls(
-            pairs, rows[trained], degrees[trained].astype(np.float32), targets, count_labels(store)
-        )
+        has_classes = store.classes is not None
+        return cls(pairs, rows[trained], kept, targets, has_classes, count_labels(store))
