@@ -201,7 +201,7 @@ def _declared(text: str) -> tuple[str, str | None]:
 
 def record_rows(text: str, name: str, delimiter: str | None) -> list[list[str]]:
     """Return the rows of a table of free text: no space parts cells, and no line is a comment."""
-    text, declared = _declared(text)
+    text, declared = _declared(re.sub(r"(?s)\A\s*```\w*\s(.*)\n```\s*\Z", r"\1", text))
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     lines = [line for line in text[:SAMPLE_CHARACTERS].split("\n") if line.strip()]
     delimiter = delimiter or declared or (_csv_shape(text, 2) or [None])[0]

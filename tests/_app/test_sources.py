@@ -124,6 +124,7 @@ def lines(mark, *above):
         (lines(":"), {"delimiter": ":"}, ""),
         (lines(";", "Customers, spring", ""), {}, "title: 'Customers, spring'"),
         (lines(",", "Customers"), {}, "title: 'Customers'"),
+        (f"```csv\n{lines(',')}\n```\n", {}, ""),
         (lines(",").partition("\n")[2], {"no_header": True}, "column 1, column 2"),
     ],
 )
