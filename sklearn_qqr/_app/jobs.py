@@ -1,6 +1,6 @@
 """The two jobs of the page: a map of pictures, and groups of records.
 
-A job's steps run in one thread, and replace what they find whole, so readers need no lock.
+A job's steps run in one thread, and replace what they find whole, so reading it needs no lock.
 """
 
 import threading
@@ -116,8 +116,7 @@ class RecordJob(Job):
         super().__init__()
         self.source, self.matcher = source, Matcher(source, X)
         self.steps, self._turn = [self._refit, self._settle], threading.RLock()
-        sides = np.arange(len(source)) >= (source.n_first or len(source))
-        change = partial(change_of_groups, sides=sides)
+        change = partial(change_of_groups, sides=self.matcher.sides)
         self.settling = Settling(lambda own: self._fitted(own).labels_, change, *GROUPS_SETTLE)
         self._last: tuple[Answers, RecordMatcher] | None = None
         self._refit(answers)

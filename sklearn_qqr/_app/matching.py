@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import RecordMatcher
+from .._records.pairs import keys_of, numbered_in_order, share
 from .._typing import Array
 from .answers import NO, YES, Answers
 from .console import as_text, say, write_csv
@@ -27,8 +28,8 @@ class Matcher:
         # The command says these things in its own words, with the records' names.
         warnings.filterwarnings("ignore", "There are no answers yet|Some answers contradict")
         self.cells = source.cells() if isinstance(source, Records) else np.empty((len(source), 0))
-        sides = None if source.n_first is None else np.arange(len(source)) >= source.n_first
-        self.given = {"sides": sides, "features": X}
+        self.sides = np.arange(len(source)) >= (source.n_first or len(source))
+        self.given = {"sides": self.sides if self.sides.any() else None, "features": X}
         self._estimator = RecordMatcher(warm_start=True, n_jobs=-1, **options)
 
     def fit(self, answers: Answers) -> RecordMatcher:
@@ -43,16 +44,13 @@ def listed_matches(fit: RecordMatcher, answers: Answers) -> tuple[Array, Array, 
     Groups count from 1. A yes that other answers contradict has 0.
     """
     yeses = np.reshape([pair for pair, label in answers.items() if label == YES], (-1, 2))
-    places = [len(fit.labels_), 1]
-    is_yes = np.isin(fit.pairs_ @ places, yeses @ places)
-    is_inside = np.equal(*fit.labels_[fit.pairs_.T])
+    is_yes = np.isin(*(keys_of(pairs, len(fit.labels_)) for pairs in (fit.pairs_, yeses)))
+    is_inside = share(fit.labels_, fit.pairs_)
     kept = np.flatnonzero(is_inside | is_yes)
     kept = kept[np.lexsort((-fit.probabilities_[kept], ~is_yes[kept]))]
     pairs, chances, is_inside = fit.pairs_[kept], fit.probabilities_[kept], is_inside[kept]
-    labels = fit.labels_[pairs[is_inside, 0]]
-    _, firsts, kinds = np.unique(labels, return_index=True, return_inverse=True)
     groups = np.zeros(len(pairs), int)
-    groups[is_inside] = 1 + np.argsort(np.argsort(firsts))[kinds]
+    groups[is_inside] = 1 + numbered_in_order(fit.labels_[pairs[is_inside, 0]])
     # A pair below the threshold is listed only if it is the best that one of its records has.
     is_best = np.isin(np.arange(len(pairs)), np.unique(pairs, return_index=True)[1] // 2)
     is_listed = is_best | (chances >= (fit.threshold or 0))

@@ -8,7 +8,7 @@ from .._typing import Array
 from .grouping import Joins, Linkage, one_each
 from .guess import field_shares
 from .model import MatchModel
-from .pairs import chained, share
+from .pairs import chained, numbered_in_order, share
 from .questions import N_QUEUED, queue_questions
 from .table import Table
 
@@ -50,9 +50,7 @@ def count_pairs(groups: Array, sides: Array) -> Array:
 def _numbered(groups: Array, sides: Array) -> Array:
     """Number the groups by their first rows. Copies in just one of two tables are no group."""
     is_alone = count_pairs(groups, sides)[groups] == 0
-    groups = np.where(is_alone, -1 - np.arange(len(groups)), groups)
-    _, firsts, groups = np.unique(groups, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(firsts))[groups]
+    return numbered_in_order(np.where(is_alone, -1 - np.arange(len(groups)), groups))
 
 
 def _among_largest(labels: Array) -> Array:

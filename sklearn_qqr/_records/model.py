@@ -1,5 +1,8 @@
 """A pair's probability of being a match: the first guess, as the answers move it."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from scipy.special import expit
 
@@ -49,22 +52,22 @@ class MatchModel:
     ) -> None:
         self.table, self.answers, self.learned = table, answers, learned
         self.pairs = table.search.distinct(guess.candidates, answers.pairs)
-        self._terms = table.terms(self.pairs), None if learned is None else learned(self.pairs)
+        terms = table.terms(self.pairs), None if learned is None else learned(self.pairs)
+        odds_by = partial(_weighted, *terms)
         self.weights = np.concatenate([[1, 1, 0], guess.weights])
         # Rivals count fully where they cost few matches, and not at all where they cost most.
-        lost = Rivals(table, self.pairs, _weighted(*self._terms, self.weights[2:])).lost_shares()
+        lost = Rivals(table, self.pairs, odds_by(self.weights[2:])).lost_shares()
         self.weights[:2] = np.clip(1.25 - 2 * lost, 0, 1)
-        self._fit(guess)
-        del self._terms
+        self._fit(guess, odds_by)
 
-    def _rivals(self, said: Array) -> Rivals:
-        odds = _weighted(*self._terms, self.weights[2:])
+    def _rivals(self, said: Array, odds: Array) -> Rivals:
         odds = np.where(said > 0, np.maximum(odds, 0) + YES_ODDS, odds)
         return Rivals(self.table, self.pairs[said >= 0], odds[said >= 0])
 
-    def _fit(self, guess: Guess) -> None:
+    def _fit(self, guess: Guess, odds_by: Callable[[Array], Array]) -> None:
+        """`odds_by` gives the log odds of `pairs` under some weights."""
         answers, said, mean = self.answers, self.answers.said(self.pairs), self.weights
-        self.rivals = self._rivals(said)
+        self.rivals = self._rivals(said, odds_by(self.weights[2:]))
         if not len(answers.pairs):
             return
         yeses, far = answers.pairs[answers.is_yes], guess.sample[answers.said(guess.sample) == 0]
@@ -83,7 +86,7 @@ class MatchModel:
         for _ in range(N_TURNS):
             terms = np.hstack([self.rivals.terms(pairs), own])
             self.weights = fit_weights(terms, is_yes, counts, mean, covariance)
-            self.rivals = self._rivals(said)
+            self.rivals = self._rivals(said, odds_by(self.weights[2:]))
 
     def _said_of_copies(self, pairs: Array) -> Array:
         """An answer also holds for copies of its records, unless others disagree."""

@@ -9,13 +9,11 @@ from sklearn.preprocessing import normalize
 
 from .._numerics.vectors import distinct_rows
 from .._typing import Array
-from .candidates import Search
+from .candidates import PAIRS_PER_BATCH, Search
 from .comparisons import Comparison, RecordComparison, VectorComparison, compare_fields
 from .fields import joined, pair_columns, read_column, telling_columns
 from .neighbours import in_batches
 from .pairs import distinct_keys, keys_of, places_in
-
-PAIRS_PER_BATCH = 10_000
 
 
 def _terms(pairs: Array, comparisons: list[Comparison]) -> Array:

@@ -16,6 +16,7 @@ from sklearn.decomposition import KernelPCA
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer, Normalizer, StandardScaler
 from sklearn.svm import SVC
@@ -26,6 +27,14 @@ from sklearn_qqr.metrics import retrieval_score
 
 X, Y = make_classification(60, 5, n_informative=3, n_classes=3, random_state=0)
 FRAME = pd.DataFrame(X, [f"r{at}" for at in range(60)], [*"abcde"])
+
+
+class Stop:
+    def setup(self, estimator, context): ...
+    def teardown(self, estimator, context): ...
+    def on_fit_task_begin(self, estimator, context): ...
+    def on_fit_task_end(self, estimator, context):
+        return True
 
 
 def test_a_clone_warns_of_positions_even_on_a_worker():
@@ -108,19 +117,24 @@ def test_a_scoring_monitor_records_the_finished_fit():
 @pytest.mark.parametrize("options", [{}, {"n_components": 2}, {"input": "pair_labels", "C": 1}])
 def test_a_callback_stops_the_fit(options):
     pytest.importorskip("sklearn.callback")
-
-    class Stop:
-        def setup(self, estimator, context): ...
-        def teardown(self, estimator, context): ...
-        def on_fit_task_begin(self, estimator, context): ...
-        def on_fit_task_end(self, estimator, context):
-            return True
-
     given = [make_planted(20, 3, random_state=0).labels] if "input" in options else [X, Y]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         stopped = QQREmbedding(**options).set_callbacks(Stop()).fit(*given)
     assert stopped.n_iter_ < QQREmbedding(**options).fit(*given).n_iter_
+
+
+def test_a_fit_that_is_stopped_keeps_the_geometry_that_it_chose():
+    pytest.importorskip("sklearn.callback")
+    rng, y = np.random.default_rng(0), np.arange(600) % 6
+    X = rng.normal(size=(6, 20))[y] + 0.5 * rng.normal(size=(600, 20))
+    X += 3 * rng.normal(size=(600, 6)) @ rng.normal(size=(6, 20))
+    stopped = QQREmbedding().set_callbacks(Stop()).fit(X[:300], y[:300]).transform(X)
+    plain, learned = (
+        KNeighborsClassifier().fit(rows[:300], y[:300]).score(rows[300:], y[300:])
+        for rows in (X, stopped)
+    )
+    assert learned > plain + 0.1
 
 
 def test_links_name_the_objects_of_a_label_table():

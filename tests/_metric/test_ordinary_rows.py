@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.datasets import load_breast_cancer, load_digits
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.neighbors import KNeighborsClassifier
 
 from sklearn_qqr import PairLabels, QQREmbedding
 from sklearn_qqr._judging.choosing import chances_of_being_best
@@ -65,26 +64,6 @@ def test_decimals_are_read_as_the_same_floats_are():
     prices = X[:, 0].round(2)
     fits = (QQREmbedding().fit(X, y) for y in (prices, [Decimal(f"{p:.2f}") for p in prices]))
     assert_allclose(*(fit.embedding_ for fit in fits))
-
-
-@pytest.mark.skipif(not hasattr(QQREmbedding, "set_callbacks"), reason="needs callbacks")
-def test_a_fit_that_is_stopped_keeps_the_geometry_that_it_chose():
-    class Stop:
-        def setup(self, estimator, context): ...
-        def teardown(self, estimator, context): ...
-        def on_fit_task_begin(self, estimator, context): ...
-        def on_fit_task_end(self, estimator, context):
-            return True
-
-    rng, y = np.random.default_rng(0), np.arange(600) % 6
-    X = rng.normal(size=(6, 20))[y] + 0.5 * rng.normal(size=(600, 20))
-    X += 3 * rng.normal(size=(600, 6)) @ rng.normal(size=(6, 20))
-    stopped = QQREmbedding().set_callbacks(Stop()).fit(X[:300], y[:300]).transform(X)
-    plain, learned = (
-        KNeighborsClassifier().fit(rows[:300], y[:300]).score(rows[300:], y[300:])
-        for rows in (X, stopped)
-    )
-    assert learned > plain + 0.1
 
 
 def test_candidates_share_the_weight_as_far_as_their_scores_leave_doubt():
