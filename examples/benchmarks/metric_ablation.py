@@ -25,7 +25,7 @@ SWITCHES = {
     "whitening": {"geometry.Whitening.choose_strength": lambda *_: 0.0},
     "column weights": {"learners.COLUMN_STRIDE": 0.0, "learners.RARITY_STRIDE": 0.0},
     "linear part": {"learners.LINEAR_STRIDE": 0.0},
-    "kernel part": {"stages.WEIGHTS": (0.0, 0.0, 0.0)},
+    "kernel part": {"stages.WEIGHTS": (0.0,)},
     "its feature weights": {"relevance.N_ROUNDS": 0},
     "its choice of ridge": {"stages.RIDGES": (0.2, 0.2, 0.2)},
 }

@@ -18,10 +18,10 @@ from .loss import WIDE_GAP, Aims, IntervalLoss
 from .regression import Basis, smoother
 from .training_sets import TrainingSet
 
-# The ridge falls with the root of the labels. A table's outputs grow with it; wide rows get all.
-OUTPUTS, RIDGE, MAX_ITER = (16, 48), 1.2, 200
-# The lengths of the prior, and of targets that mean shift has rid of their noise.
-PRIOR_LENGTH, SHIFTED_LENGTH = 1.5, 2.0
+# With the root of the labels the outputs grow, within these limits, and the ridge falls.
+OUTPUTS, RIDGE = (16, 48), 1.2
+# The prior and the targets get about this length.
+LENGTH, MAX_ITER = 1.5, 200
 # Mean shift takes so many steps, with weights of exp(SHARPNESS * similarity).
 N_SHIFTS, SHARPNESS = 3, 20
 
@@ -53,7 +53,7 @@ def _mean_shifted(outputs: Array, landmarks: Array, shared: float) -> Array:
     for _ in range(N_SHIFTS if len(landmarks) else 0):
         units = unit_rows(np.column_stack([outputs, np.full(len(outputs), shared)])).astype("f")
         outputs = softmax(SHARPNESS * units @ units[landmarks].T, axis=1) @ outputs[landmarks]
-    return outputs * float(SHIFTED_LENGTH * len(outputs) ** 0.5 / (np.linalg.norm(outputs) or 1))
+    return outputs * float(LENGTH * len(outputs) ** 0.5 / (np.linalg.norm(outputs) or 1))
 
 
 def pair_targets(
@@ -67,11 +67,11 @@ def pair_targets(
     loss = IntervalLoss(aims.thresholds.astype("f"), WIDE_GAP / 2 if is_graded else WIDE_GAP)
     pairs, shared = replace(train.pairs, first=first, second=second), aims.shared / aims.learned
     objective = PairObjective(loss, pairs, len(values), shared)
-    is_wide = basis.points.shape[1] > MAX_TABLE_WIDTH
-    width = OUTPUTS[1] if is_wide else int(np.clip(n_labels**0.5, *OUTPUTS))
+    wideness = max(basis.points.shape[1] / MAX_TABLE_WIDTH, 1)  # wide rows hold more classes
+    width = int(np.clip((wideness * n_labels) ** 0.5, *OUTPUTS))
     leading = principal_subspace(values, np.zeros(values.shape[1]), width, rng)
     leading = np.pad(leading, ((0, 0), (0, width - leading.shape[1]))).astype(np.float32)
-    prior = PRIOR_LENGTH * values @ leading
+    prior = LENGTH * values @ leading
     axes, size = smoother(basis, RIDGE / C / n_labels**0.5)[0], len(values) ** 0.5
     price = len(values) / n_labels
 
