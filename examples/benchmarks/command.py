@@ -120,7 +120,7 @@ def show_stopping(data):
                     job.steps[0](answers)
                 if len(answers) % 20 == 0 and len(answers) >= 100:
                     job.steps[-1](answers)
-                    points = np.array(job.map["points"])[np.argsort(order)]
+                    points = np.array(job.map["finished"])[np.argsort(order)]
                     gaps = np.linalg.norm(points[first] - points[second], axis=1)
                     scores[len(answers)] = spearmanr(-gaps, means)[0]
                     stop = stop or (len(answers) if job.settling.report["settled"] else None)

@@ -16,7 +16,7 @@ from .. import RecordMatcher
 from .answers import Answers, Pair, ordered
 from .console import as_csv
 from .learning import N_FOLDS, draw_map, held_out_chances, of_each
-from .mapping import aligned, map_file, map_labels
+from .mapping import aligned, drifted, map_file, map_labels
 from .matching import Matcher, expectation, match_rows, record_rows
 from .questions import BATCH_SIZE, PictureQuestions
 from .reviewing import Review
@@ -98,11 +98,11 @@ class PictureJob(Job):
 
     def _draw(self, answers: Answers) -> None:
         points, caption = draw_map(self.X, answers)
-        if "points" in self.map:
-            points = aligned(points, np.array(self.map["points"]))
+        live = drifted(np.array(self.map["points"]), points) if "points" in self.map else points
         self.map = {
             "version": self.map["version"] + 1,
-            "points": np.round(np.asarray(points, float), 6).tolist(),
+            "points": np.round(np.asarray(live, float), 6).tolist(),
+            "finished": np.round(aligned(points, live).astype(float), 6).tolist(),
             "caption": caption,
             **self.labels,
         }

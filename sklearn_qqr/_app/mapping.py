@@ -18,6 +18,8 @@ from .pictures import open_picture
 from .sources import Pictures, Records, Source
 
 MAX_NAME_CHARACTERS = 300
+# The live map goes this share of the way at each redraw.
+DRIFT = 0.3
 # The first seven are Okabe and Ito's, which colour-blind readers tell apart.
 COLOURS = """#0072b2 #e69f00 #009e73 #cc79a7 #56b4e9 #d55e00 #f0e442 #332288 #882255 #999933 #44aa99
 #000000""".split()
@@ -29,6 +31,11 @@ def aligned(points: Array, before: Array) -> Array:
     centred, target = points - points.mean(axis=0), before - before.mean(axis=0)
     scale = np.linalg.norm(target) / (np.linalg.norm(centred) or 1) or 1
     return np.asarray(scale * centred @ orthogonal_procrustes(centred, target)[0] + before.mean(0))
+
+
+def drifted(before: Array, points: Array) -> Array:
+    """Move a part of the way to a new layout, since one answer can rearrange a whole map."""
+    return aligned(before + DRIFT * (aligned(points, before) - before), before)
 
 
 def _legend(values: list[str]) -> tuple[list[str], dict[str, str]]:

@@ -15,6 +15,7 @@ from sample_sources import labelling, write_pictures, write_shops
 
 from sklearn_qqr._app.answers import AnswersFile
 from sklearn_qqr._app.features import open_source
+from sklearn_qqr._app.jobs import PictureJob
 from sklearn_qqr._app.mapping import aligned
 from sklearn_qqr._app.server import make_app, make_server
 from sklearn_qqr._app.session import Session
@@ -89,6 +90,7 @@ def test_it_listens_on_loopback_with_a_fresh_token(tmp_path):
     assert len(found[0]) > 30
 
 
+@pytest.mark.slow
 def test_two_servers_share_one_file(tmp_path):
     tables = write_shops(tmp_path)
     with labelling(*tables) as one, labelling(*tables) as other:
@@ -138,6 +140,23 @@ def test_ctrl_c_says_what_is_saved_and_what_to_run(tmp_path):
 def test_a_layout_is_aligned_to_the_one_before_and_keeps_its_shape():
     before = np.random.default_rng(0).normal(size=(20, 2))
     assert_allclose(aligned(3 * before @ [[0.6, 0.8], [0.8, -0.6]] + 7, before), before)
+
+
+def test_the_live_map_drifts_to_a_new_layout_and_the_last_step_has_it_whole(tmp_path, monkeypatch):
+    job = PictureJob(*open_source([write_pictures(tmp_path / "in")]))
+    old, new = np.random.default_rng(0).normal(size=(2, 36, 2))
+    monkeypatch.setattr(
+        "sklearn_qqr._app.jobs.draw_map", lambda X, answers: (new if answers else old, "")
+    )
+    shown = []
+    for answers in [{}, *[{(0, 1): "high"}] * 30]:
+        job.steps[-1](answers)
+        shown.append(np.array(job.map["points"]))
+        if answers:
+            assert_allclose(aligned(np.array(job.map["finished"]), new), new, atol=1e-4)
+    jump = np.linalg.norm(aligned(new, old) - old)
+    assert np.linalg.norm(np.diff(shown, axis=0), axis=(1, 2)).max() < 0.4 * jump
+    assert_allclose(aligned(shown[-1], new), new, atol=1e-3)
 
 
 def test_the_result_settles_once_the_later_answers_change_it_no_more():

@@ -8,6 +8,7 @@ function showResult(isShown) {
   [byId("result").hidden, byId("asking").hidden] = [!isShown, isShown];
   byId("finish").lastChild.textContent = isShown ? "Back to the questions" : "Finish";
   byId(isShown ? "grouping" : "earlier").before(byId("map"));
+  drawMap();
 }
 
 async function download(name, button) {

@@ -3,7 +3,7 @@
 const WORDS = { high: "yes", low: "no", unknown: "unsure", moderate: "moderate" };
 const past = JSON.parse(sessionStorage.getItem(location.pathname) || "[]");
 const reviewed = new Set();
-let question = null, status = null, toReview = null, isBusy = false, mapVersion = 0, showMap = null;
+let question = null, status = null, toReview = null, isBusy = false, map = { version: 0 }, showMap = null;
 
 function element(tag, text, ...children) {
   const made = document.createElement(tag);
@@ -69,7 +69,7 @@ function reportSettling({ changes, limit, settled }) {
   band.setAttribute("y", height(limit));
   band.setAttribute("height", 60);
   document.body.classList.toggle("settled", settled);
-  const changed = `The later half of your answers changed the result by ${Math.round(100 * change)} %. `;
+  const changed = `The later half of your answers changed the result by ${Math.round(100 * change)}\u00a0%. `;
   byId("verdict").textContent = !count ? "This will say when more answers have stopped changing the result."
     : changed + (settled ? "It has settled, so you can finish."
       : change > limit ? "It is still changing, so keep answering." : "It is too early to tell, so keep answering.");
@@ -164,17 +164,23 @@ async function act(action) {
   isBusy = false;
 }
 
+// Beside the questions the map drifts. The last step shows the layout that is downloaded.
+function drawMap() {
+  if (!map.version) return;
+  byId("map").hidden = false;
+  showMap ||= makeMap(byId("map"));
+  const points = byId("result").hidden ? map.points : map.finished;
+  showMap({ ...map, points, pictures: map.names.map((_, at) => `picture/small/${at}`) });
+}
+
 async function poll() {
   try {
     const before = past.length, found = await call("status");
     if (!isBusy && before === past.length) report(found);
     if (found.trouble) complain(found.trouble);
-    if (found.map !== mapVersion) {
-      const map = await call("map");
-      mapVersion = map.version;
-      byId("map").hidden = false;
-      showMap ||= makeMap(byId("map"));
-      showMap({ ...map, pictures: map.names.map((_, at) => `picture/small/${at}`) });
+    if (found.map !== map.version) {
+      map = await call("map");
+      drawMap();
     }
   } catch (error) {
     complain(error.message);
