@@ -54,6 +54,7 @@ def press(page, key, count):
     expect(page.locator("#count")).to_have_text(f"{count} answer{'s' * (count != 1)}")
 
 
+@pytest.mark.slow
 def test_pictures_are_labelled_by_keyboard_and_a_kill_loses_nothing(page, tmp_path):
     folder = write_pictures(tmp_path / "pictures")
     (folder / "00.png").rename(folder / f"00{HOSTILE}.png")
@@ -132,6 +133,7 @@ def downloaded(page, name):
     return Path(found.value.path()).read_bytes()
 
 
+@pytest.mark.slow
 def test_records_go_from_the_first_question_to_the_finished_files(page):
     table, person = people(120)
     table = table.assign(**{f"note {k}": f"{HOSTILE} {k}" for k in range(46)})

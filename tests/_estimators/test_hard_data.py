@@ -48,6 +48,7 @@ FEATURES = {
 
 @pytest.mark.parametrize("n_components", [None, 2])
 @pytest.mark.parametrize("kind", FEATURES)
+@pytest.mark.slow
 def test_odd_features_still_teach_the_classes(kind, n_components):
     plain, y = blobs(len(kind), 180)
     X = FEATURES[kind](plain)

@@ -29,6 +29,7 @@ def pipeline():
 
 @pytest.mark.parametrize("y", [CLASSES, LABELS], ids=["classes", "pairs"])
 @pytest.mark.parametrize(("model", "prefix"), [(QQREmbedding(), ""), (pipeline(), "qqr__")])
+@pytest.mark.slow
 def test_scores_differ_across_the_grid(model, prefix, y):
     grid = {prefix + name: values for name, values in GRID.items()}
     search = GridSearchCV(model, grid, cv=FOLDS, n_jobs=2, error_score="raise").fit(X, y)

@@ -21,6 +21,7 @@ def answers(y, pairs, **options):
 
 
 @pytest.mark.parametrize("qqr", [QQREmbedding(), QQRKernel(), QQREmbedding(2)], ids=str)
+@pytest.mark.slow
 def test_probabilities_are_calibrated_on_new_objects(qqr):
     same, errors = np.equal(*Y_NEW[EVERY.T]), []
     for seed in range(4):
@@ -61,6 +62,7 @@ def test_three_levels_without_features():
     assert np.mean(chances[upper].argmax(axis=1) - 1 == matrix[40:, 40:][upper]) > 0.8
 
 
+@pytest.mark.slow
 def test_chosen_questions_are_new_varied_and_better_than_random_ones():
     rows, y = load_digits(n_class=6, return_X_y=True)
     X, X_new, y, y_new = rows[:600:2], rows[1:600:2], y[:600:2], y[1:600:2]

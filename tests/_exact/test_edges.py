@@ -29,6 +29,7 @@ from sklearn_qqr.datasets import make_cylinder, make_planted
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("solver", ["interior", "splitting"])
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_the_objective_at_the_smallest_range(seed, solver):
     matrix = oracle.random_labels(12, seed, unknown=0)
     result = quantify(matrix, a=0.3, b=0.7, R="min", solver=solver)

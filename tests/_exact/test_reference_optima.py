@@ -53,6 +53,7 @@ def test_cylinder():
 
 
 @pytest.mark.parametrize("solver", ["auto", "splitting", "clarabel"])
+@pytest.mark.slow
 def test_the_printed_protein_range_is_infeasible(protein, solver):
     with pytest.raises(InfeasibleError, match=r"R is 1\.46756.*learned.*finite C") as caught:
         quantify(protein, a=0.8, b=1.2, R=1.46755, solver=solver)

@@ -177,6 +177,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_the_largest_file_that_is_accepted_stays_within_the_limit(tmp_path, monkeypatch, shape):
     monkeypatch.setenv("SKLEARN_QQR_MAX_GB", "0.01")
     for n in 400_000 * 0.8 ** np.arange(25):

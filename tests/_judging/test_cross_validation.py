@@ -50,6 +50,7 @@ def test_a_rare_class_weighs_as_much_as_the_rest():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_no_fold_trains_on_a_pair_that_it_is_tested_on(seed):
     rng, copies = np.random.default_rng(seed), np.arange(60) // 2
     ends = rng.permutation(np.transpose(np.triu_indices(60, 1)))[:300]

@@ -45,6 +45,7 @@ def test_parameters_act_and_it_stays_a_map(drawn, given):
 
 
 @pytest.mark.parametrize("n_links", [50, 280, 320, 1000])
+@pytest.mark.slow
 def test_any_number_of_must_links_gives_a_good_map(n_links):
     """One layout's accuracy varies by 0.03 with the seed, so this takes the mean of three."""
     links = EVERY[SAME][:n_links]

@@ -50,6 +50,7 @@ def test_true_maps(shape):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_false_links(shape, seed):
     similar, n_dimensions = SHAPES[shape]
     noisy = squareform(similar)
@@ -167,6 +168,7 @@ def test_new_labels_are_matched_by_name(drug):
 
 
 @pytest.mark.parametrize("supervision", ["neighbours", "classes"])
+@pytest.mark.slow
 def test_unseen_images_are_placed_from_their_pixels(supervision):
     X, y = load_digits(n_class=5, return_X_y=True)
     X_seen, y_seen = X[:700:2], y[:700:2]
@@ -219,6 +221,7 @@ def judgements(n, noise, seed):
 
 
 @pytest.mark.parametrize(("high_share", "noise"), [(0.5, 0), (0.5, 0.12), (0.2, 0.12)])
+@pytest.mark.slow
 def test_quality_grows_with_the_labelled_share_without_a_cliff(high_share, noise):
     found = np.zeros(10)
     for seed in range(3):

@@ -60,6 +60,7 @@ def fitted():
 
 
 @switches_learning_off
+@pytest.mark.slow
 def test_the_linear_part_learns_near_misses_and_keeps_search(monkeypatch):
     monkeypatch.setattr(stages, "WEIGHTS", (0.0,))
     new, fitted = paraphrases(1), QQREmbedding().fit(paraphrases(0), LABELS)
@@ -70,6 +71,7 @@ def test_the_linear_part_learns_near_misses_and_keeps_search(monkeypatch):
 
 
 @switches_learning_off
+@pytest.mark.slow
 def test_column_weights_carry_over_to_new_words(monkeypatch):
     old, new = products(0), products(1)
     found = QQREmbedding().fit(old, LABELS).score(new, LABELS)
@@ -87,6 +89,7 @@ def test_the_kernel_part_learns_what_no_matrix_can(monkeypatch):
     assert found > QQREmbedding().fit(X[:300], y[:300]).score(X[300:], y[300:]) + 0.2
 
 
+@pytest.mark.slow
 def test_learned_thresholds_beat_fixed_ones_and_given_ones_are_kept(fitted):
     new, given = paraphrases(1), QQREmbedding(a=0.2, b=0.8).fit(paraphrases(0), LABELS)
     assert (given.a_, given.b_) == (0.2, 0.8)
@@ -116,6 +119,7 @@ def test_a_narrow_embedding_keeps_what_the_labels_need():
 
 
 @pytest.mark.parametrize("n_components", [None, 2])
+@pytest.mark.slow
 def test_a_stored_model_of_sparse_rows_derives_its_vectors(n_components):
     X = products(0)
     qqr = QQREmbedding(n_components).fit(X, LABELS)

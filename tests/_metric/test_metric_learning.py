@@ -91,6 +91,7 @@ def test_rings_among_noise_columns():
     assert model.score(X[300:], y[300:]) > 0.95
 
 
+@pytest.mark.slow
 def test_many_labels_find_a_rotated_subspace():
     X, y = make_classification(
         3600, 12, n_informative=3, n_redundant=0, n_classes=4, random_state=0

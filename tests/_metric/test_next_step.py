@@ -161,6 +161,7 @@ def test_the_sample_keeps_a_few_links_and_a_rare_class_among_many_rows():
 
 
 @pytest.mark.parametrize("kind", ["classes", "pairs"])
+@pytest.mark.slow
 def test_the_threads_change_no_result(kind, monkeypatch):
     X, y, pools = PIXELS[:1300], DIGIT[:1300], []
     pairs = np.random.default_rng(0).permutation(1300).reshape(-1, 2)

@@ -98,6 +98,7 @@ def test_groups_of_hundreds_are_found():
 
 @pytest.mark.parametrize("options", [{}, {"threshold": 0}])
 @pytest.mark.parametrize("has_two", [False, True])
+@pytest.mark.slow
 def test_copies_need_no_question_blanks_match_nothing_and_neither_costs_its_square(
     options, has_two
 ):
@@ -117,6 +118,7 @@ def test_copies_need_no_question_blanks_match_nothing_and_neither_costs_its_squa
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_any_consistent_answers_bind(seed):
     rng = np.random.default_rng(seed)
     X, kinds = people(8, seed=seed)[0].iloc[rng.integers(12, size=20)], rng.integers(5, size=20)

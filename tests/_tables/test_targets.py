@@ -95,6 +95,7 @@ def test_a_target_of_the_wrong_type(target_type, y, message):
 
 
 @pytest.mark.parametrize("y", [Y, TAGS], ids=["continuous", "tags"])
+@pytest.mark.slow
 def test_searches_scores_and_maps_take_these_targets(y):
     grid = {"a": [0.1, 0.6], "b": [0.6, 0.9]}
     search = GridSearchCV(

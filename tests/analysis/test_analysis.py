@@ -47,6 +47,7 @@ def test_anova_of_a_result_is_that_of_its_matrix(drug):
 
 
 @pytest.mark.parametrize("n", [2, 5, 13])
+@pytest.mark.slow
 def test_degrees_of_freedom_match_plain_simulation(n):
     noise = np.random.default_rng(0).normal(size=(20_000, n, n))
     centre, k = np.eye(n) - 1 / n, min(3, n - 1)
@@ -60,6 +61,7 @@ def test_degrees_of_freedom_match_plain_simulation(n):
         assert_allclose(simulated, expected, rtol=0.04)
 
 
+@pytest.mark.slow
 def test_the_permutation_test_keeps_its_level():
     pvalues = [
         permutation_test(oracle.random_labels(7, seed), n_permutations=9, random_state=seed).pvalue
@@ -69,6 +71,7 @@ def test_the_permutation_test_keeps_its_level():
     assert 4 <= np.sum(np.less_equal(pvalues, 0.2)) <= 20
 
 
+@pytest.mark.slow
 def test_the_permutation_test_finds_planted_structure():
     labels = make_planted(14, 3, random_state=0).labels
     alone, shared = (permutation_test(labels, n_permutations=39, n_jobs=jobs) for jobs in (1, 2))
