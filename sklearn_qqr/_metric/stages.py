@@ -154,7 +154,7 @@ def choose_kernel_part(
     if targets is None and not is_for_map:
         # Only a wide row's own direction can serve without the part.
         chances = chances_of_being_best(scores[: None if is_wide else 2], cv.weights, cv.groups)
-        weight = float(chances @ WEIGHTS[: len(chances)])
+        weight = float(chances @ np.square(WEIGHTS[: len(chances)])) ** 0.5  # as products add up
     else:
         # Classes, targets and maps are to show groups, so a tie goes to the larger weight.
         counted = cv.pair_weights if targets is None else cv.weights

@@ -67,7 +67,8 @@ def test_chosen_questions_are_new_varied_and_better_than_random_ones():
     rows, y = load_digits(n_class=6, return_X_y=True)
     X, X_new, y, y_new = rows[:600:2], rows[1:600:2], y[:600:2], y[1:600:2]
     gains = []
-    for drawn in np.split(PAIRS[:180], 3):
+    # One draw's gain varies by as much as the mean gain, so a few draws could not tell.
+    for drawn in np.split(np.random.default_rng(0).permutation(EVERY)[:1200], 20):
         asked = drawn[:10]
         for _ in range(5):
             batch = QQREmbedding().fit(X, answers(y, asked)).suggest_pairs(X, 10)

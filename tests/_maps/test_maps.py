@@ -141,9 +141,9 @@ def test_new_objects_land_among_their_neighbours():
     for labels in (against, sparse.csr_array(against)):
         nearest = np.argsort(cdist(qqr.transform(labels), qqr.embedding_))[:, :4]
         assert np.take_along_axis(against, nearest, axis=1).all()
-    strangers = qqr.transform([[-1] * 76, [None] * 76])
-    assert np.linalg.norm(strangers[0]) > np.linalg.norm(qqr.embedding_, axis=1).max()
-    assert_allclose(strangers[1], qqr.embedding_.mean(axis=0), atol=1e-4)
+    outsiders = qqr.transform([[-1] * 76, [None] * 76])
+    assert np.linalg.norm(outsiders[0]) > np.linalg.norm(qqr.embedding_, axis=1).max()
+    assert_allclose(outsiders[1], qqr.embedding_.mean(axis=0), atol=1e-4)
     with pytest.raises(ValueError, match="only 0 and 1"):
         qqr.transform(1 * against)
     with pytest.raises(ValueError, match=r"shape \(n_new, 76\)"):
