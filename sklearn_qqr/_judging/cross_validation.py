@@ -185,7 +185,6 @@ class CrossValidation:
         ranked = self._even[self._is_ranked]
         asked = Pairs.join([fold.pairs[fold.queries] for fold in folds])
         self.weights = np.append(ranked.weights / ranked.weights.sum(), _balanced(store, asked))
-        self.pair_weights = np.append(self.weights[: len(ranked)], np.zeros(len(asked)))  # no votes
         self.groups = units[np.append(ranked.first, asked.first)]
 
     @classmethod

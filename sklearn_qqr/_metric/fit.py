@@ -152,7 +152,7 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings, for_map: bool = 
     last, *others = whitened(strength)
     if can_validate and not was_stopped:
         n_steps, reached, folds = choose_direction(task, cv, others, whitening.subspace)
-        ridge, weight, folds = choose_kernel_part(task, folds, sample.targets, for_map)
+        ridge, weight, folds = choose_kernel_part(task, folds, sample.targets)
         trusted = _beats_chance(folds, task.n_labels)
         budget.report(2, f"chose {n_steps} linear steps, and a kernel part of weight {weight:.2f}")
     if trusted:

@@ -117,7 +117,7 @@ def _weighted(task: Task, metric: Metric, weight: float) -> dict[str, Any]:
 
 
 def choose_kernel_part(
-    task: Task, folds: Folds, targets: Array | None, is_for_map: bool
+    task: Task, folds: Folds, targets: Array | None
 ) -> tuple[float, float, Folds]:
     """Return the part's ridge and its weight."""
     cv, settings, metric = folds.cv, task.settings, folds.states[0].metric
@@ -151,14 +151,13 @@ def choose_kernel_part(
     best = int(np.argmax(shares))
     parts = cv.products(by_ridge[best])
     scores = [cv.scores(joined(parts, weight)) for weight in WEIGHTS]
-    if targets is None and not is_for_map:
+    if targets is None:
         # Only a wide row's own direction can serve without the part.
         chances = chances_of_being_best(scores[: None if is_wide else 2], cv.weights, cv.groups)
         weight = float(chances @ np.square(WEIGHTS[: len(chances)])) ** 0.5  # as products add up
     else:
-        # Classes, targets and maps are to show groups, so a tie goes to the larger weight.
-        counted = cv.pair_weights if targets is None else cv.weights
-        weight = WEIGHTS[best_of(scores, counted, cv.groups)]
+        # Classes and targets are to show groups, so a tie goes to the larger weight.
+        weight = WEIGHTS[best_of(scores, cv.weights, cv.groups)]
     states = [
         state.having(kernel_part=own[best][0], **_weighted(task, state.metric, weight))
         for state, own in zip(folds.states, by_fold, strict=True)
