@@ -9,6 +9,7 @@ import tempfile
 import time
 import warnings
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from scipy.stats import spearmanr
 from sklearn.datasets import load_sample_images
 
 QQR = [sys.executable, "-m", "sklearn_qqr"]
+COUNTS = 50, 100, 200, 300
 # The time from a key press to the frame that shows the next pair, its pictures included.
 PRESS = """async (key) => {
   const holder = document.getElementById("question"), start = performance.now();
@@ -93,41 +95,51 @@ def show_objects92(data):
     )
 
 
+def map_agreement(points, pairs, scores):
+    first, second = np.asarray(points)[pairs.T]
+    return spearmanr(-np.linalg.norm(first - second, axis=1), scores)[0]
+
+
 def show_stopping(data):
     """Answer the page's own questions, with a fit after every ten, until twice its stop."""
     from sklearn_qqr._app.features import open_source
     from sklearn_qqr._app.jobs import PictureJob
+    from sklearn_qqr._app.learning import draw_map
 
     warnings.simplefilter("ignore")
-    objects = pd.read_csv(data / "scores/objects92.csv")
-    objects[["a", "b"]] += ".jpg"
+    sets = {name: pd.read_csv(data / f"scores/{name}.csv") for name in ("objects92", "materials")}
+    rows = []
+    for table in sets.values():
+        table[["a", "b"]] += ".jpg"
     rocks = pd.read_csv(data / "images/rocks/ratings.csv").iloc[:, 1:]
-    for name, table in {"objects92": objects, "rocks": rocks.set_axis([*objects], axis=1)}.items():
+    for name, table in {**sets, "rocks": rocks.set_axis(["a", "b", "score"], axis=1)}.items():
         folder = data / "images" / name
         source, X = open_source([folder / "images"], folder / "features.npy")
         ends = np.sort([table[side].map(source.names.index) for side in "ab"], axis=0)
         means = table.score.groupby([*ends]).mean()
-        first, second = np.transpose(means.index.tolist())
+        pairs = np.array(means.index.tolist())
         is_alike = (means > means.quantile(2 / 3)).to_dict()
-        for seed in range(3):
+        found = []
+        for seed in range(4, 9):  # the rule was chosen on the first four
             order = np.random.default_rng(seed).permutation(len(X))
             job, answers, scores, stop = PictureJob(source, X[order]), {}, {}, None
+            agreement = partial(map_agreement, pairs=np.argsort(order)[pairs], scores=means)
             while len(answers) < 2 * (stop or 150):
                 pair = next(job.upcoming(answers))
                 said = is_alike.get(tuple(sorted(order[[*pair]])))
                 answers = answers | {pair: {True: "high", False: "low", None: "unknown"}[said]}
                 if len(answers) % 10 == 0:
                     job.steps[0](answers)
-                if len(answers) % 20 == 0 and len(answers) >= 100:
+                if len(answers) % 10 == 0 and len(answers) >= 50:
                     job.steps[-1](answers)
-                    points = np.array(job.map["finished"])[np.argsort(order)]
-                    gaps = np.linalg.norm(points[first] - points[second], axis=1)
-                    scores[len(answers)] = spearmanr(-gaps, means)[0]
+                    scores[len(answers)] = agreement(job.map["finished"])
                     stop = stop or (len(answers) if job.settling.report["settled"] else None)
-            changes = np.round([change for _, change in job.settling.report["changes"]], 2)
+            plain = agreement(draw_map(job.X, {})[0])
+            found.append([plain, *(scores[count] for count in COUNTS)])
             loss = stop and round(scores[2 * stop] - scores[stop], 3)
-            print(f"{name}: stops at {stop}, and loses {loss}. Changes: {changes}")
-            print("Spearman:", np.round([*scores.values()], 2), flush=True)
+            print(f"{name}: stops at {stop}, and loses {loss}", flush=True)
+        rows.append([name, *(f"{score:.2f}" for score in np.mean(found, axis=0))])
+    print_table("The map's Spearman correlation, by answers", ["data", 0, *COUNTS], rows)
 
 
 def write_records(data, n_records):

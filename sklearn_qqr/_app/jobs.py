@@ -26,7 +26,8 @@ from .sources import Pictures, Records
 
 N_DOUBTS = 20
 # A result has settled with so many answers, if their later half changed it by no more than this.
-GROUPS_SETTLE, MAP_SETTLES = (50, 0.02), (100, 0.1)
+# Two layouts can agree by luck, so a map must also stay that way for some answers.
+GROUPS_SETTLE, MAP_SETTLES = (50, 0.02), (100, 0.1, 20)
 
 
 class Job:

@@ -29,7 +29,10 @@ def change_of_map(old: Array, new: Array) -> float:
 
 
 class Settling:
-    """If the later half of the answers changed little, as many again will change little too."""
+    """If the later half of the answers changed little, as many again will change little too.
+
+    The change must have kept within the `limit` for the last `n_steady` answers.
+    """
 
     def __init__(
         self,
@@ -37,9 +40,10 @@ class Settling:
         change: Callable[[Array, Array], float],
         least_answers: int,
         limit: float,
+        n_steady: int = 0,
     ) -> None:
         self.result_of, self.change = result_of, change
-        self.least_answers, self.limit = least_answers, limit
+        self.least_answers, self.limit, self.n_steady = least_answers, limit, n_steady
         self._half: tuple[Answers, Array] | None = None
         self.report: dict[str, Any] = {"changes": [], "limit": limit, "settled": False}
 
@@ -51,5 +55,7 @@ class Settling:
             if self._half is None or self._half[0] != half:
                 self._half = half, self.result_of(half)
             changes.append((count, self.change(self._half[1], result)))
-        is_settled = count >= self.least_answers and changes[-1][1] <= self.limit
+        since = max((at for at, _ in changes if at <= count - self.n_steady), default=0)
+        is_steady = all(change <= self.limit for at, change in changes if at >= since)
+        is_settled = count >= self.least_answers and is_steady
         self.report = {"changes": changes, "limit": self.limit, "settled": is_settled}

@@ -171,3 +171,12 @@ def test_the_result_settles_once_the_later_answers_change_it_no_more():
         found[count] = settling.report["settled"]
     assert found == {10: False, 50: False, 60: True}
     assert settling.report["changes"][1] == (50, 1 - 2 * 20 / (20 + 60))
+
+
+def test_one_lucky_agreement_does_not_settle_a_map():
+    changes = {100: 0.3, 110: 0.05, 120: 0.2, 130: 0.05, 140: 0.1, 150: 0.05, 160: 0.3}
+    settling, settled = Settling(len, lambda _, now: now, 100, 0.1, 20), []
+    for count, change in changes.items():
+        settling.update({(0, at): "low" for at in range(count)}, change)
+        settled += [count] * settling.report["settled"]
+    assert settled == [150]
