@@ -44,7 +44,7 @@ def listed_matches(fit: RecordMatcher, answers: Answers) -> tuple[Array, Array, 
     Groups count from 1. A yes that other answers contradict has 0.
     """
     yeses = np.reshape([pair for pair, label in answers.items() if label == YES], (-1, 2))
-    is_yes = np.isin(*(keys_of(pairs, len(fit.labels_)) for pairs in (fit.pairs_, yeses)))
+    is_yes = np.isin(keys_of(fit.pairs_, len(fit.labels_)), keys_of(yeses, len(fit.labels_)))
     is_inside = share(fit.labels_, fit.pairs_)
     kept = np.flatnonzero(is_inside | is_yes)
     kept = kept[np.lexsort((-fit.probabilities_[kept], ~is_yes[kept]))]
