@@ -150,14 +150,15 @@ def choose_kernel_part(
         shares = np.eye(len(RIDGES))[np.argmin(errors)]
     best = int(np.argmax(shares))
     parts = cv.products(by_ridge[best])
-    scores = [cv.scores(joined(parts, weight)) for weight in WEIGHTS]
+    # With listed pairs, only a wide row's own direction can serve without the part.
+    weights = WEIGHTS[:2] if targets is None and not is_wide else WEIGHTS
+    scores = [cv.scores(joined(parts, weight)) for weight in weights]
     if targets is None:
-        # Only a wide row's own direction can serve without the part.
-        chances = chances_of_being_best(scores[: None if is_wide else 2], cv.weights, cv.groups)
-        weight = float(chances @ np.square(WEIGHTS[: len(chances)])) ** 0.5  # as products add up
+        chances = chances_of_being_best(scores, cv.weights, cv.groups)
+        weight = float(chances @ np.square(weights)) ** 0.5  # as products add up
     else:
         # Classes and targets are to show groups, so a tie goes to the larger weight.
-        weight = WEIGHTS[best_of(scores, cv.weights, cv.groups)]
+        weight = weights[best_of(scores, cv.weights, cv.groups)]
     states = [
         state.having(kernel_part=own[best][0], **_weighted(task, state.metric, weight))
         for state, own in zip(folds.states, by_fold, strict=True)
