@@ -77,6 +77,11 @@ def answer_through_the_page(arguments, says_yes, n_answers, pause):
     return waits
 
 
+def map_agreement(points, pairs, scores):
+    first, second = np.asarray(points)[pairs.T]
+    return spearmanr(-np.linalg.norm(first - second, axis=1), scores)[0]
+
+
 def show_objects92(data):
     table = pd.read_csv(data / "scores" / "objects92.csv")
     first, second = (table[side].str[-2:].astype(int).to_numpy() - 1 for side in "ab")
@@ -87,17 +92,10 @@ def show_objects92(data):
         answer_through_the_page(given, lambda *pair: alike[pair], 200, 0.1)
         run("map", *given, "-o", "map.csv")
         points = pd.read_csv("map.csv")[["x", "y"]].to_numpy()
-        found.append(
-            spearmanr(-np.linalg.norm(points[first] - points[second], axis=1), table.score)[0]
-        )
+        found.append(map_agreement(points, np.column_stack([first, second]), table.score))
     print(
         "\nobjects92, Spearman after 200 answers:", np.round(found, 3), f"mean {np.mean(found):.3f}"
     )
-
-
-def map_agreement(points, pairs, scores):
-    first, second = np.asarray(points)[pairs.T]
-    return spearmanr(-np.linalg.norm(first - second, axis=1), scores)[0]
 
 
 def show_stopping(data):
