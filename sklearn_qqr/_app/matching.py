@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from .. import RecordMatcher
-from .._records.pairs import keys_of, numbered_in_order, share
+from .._labels.groups import numbered_in_order
+from .._records.pairs import keys_of, share
 from .._typing import Array
 from .answers import NO, YES, Answers
 from .console import as_text, say, write_csv

@@ -81,3 +81,9 @@ def with_implied_pairs(store: LabelStore, rng: np.random.Generator) -> LabelStor
     keys, codes, weights = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(keys)
     return replace(store, keys=keys[order], codes=codes[order], weights=weights[order])
+
+
+def numbered_in_order(kinds: Array) -> Array:
+    """Number the kinds from 0, in the order in which they first appear."""
+    _, firsts, places = np.unique(kinds, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(firsts))[places]

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._labels.groups import numbered_in_order
 from .._typing import Array
 from .grouping import Joins, Linkage, one_each
 from .guess import field_shares
 from .model import MatchModel
-from .pairs import chained, numbered_in_order, share
+from .pairs import chained, share
 from .questions import N_QUEUED, queue_questions
 from .table import Table
 

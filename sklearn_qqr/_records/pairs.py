@@ -30,12 +30,6 @@ def places_in(known: Array, keys: Array) -> Array:
     return np.where(known[places.clip(max=len(known) - 1)] == keys, places, -1)
 
 
-def numbered_in_order(kinds: Array) -> Array:
-    """Number the kinds from 0, in the order in which they first appear."""
-    _, firsts, places = np.unique(kinds, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(firsts))[places]
-
-
 def chained(kinds: Array) -> Array:
     """Pair the first of each kind with the others. Kinds below 0 get no pairs."""
     _, firsts, places = np.unique(kinds, return_index=True, return_inverse=True)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._labels.cells import as_cells, blanks, meaning, read_each
+from .._labels.groups import numbered_in_order
 from .._runtime.notices import warn
 from .._typing import Array
 
@@ -38,8 +39,7 @@ def read_classes(y: Any, unlabeled: Any = None) -> Array:
         codes[known] = [seen.setdefault(value, len(seen)) for value in values]
     else:
         # Numbered by first appearance, so that renaming the classes changes no fit.
-        _, first_seen, inverse = np.unique(values, return_index=True, return_inverse=True)
-        codes[known] = np.argsort(np.argsort(first_seen))[inverse]
+        codes[known] = numbered_in_order(values)
     return codes
 
 
