@@ -136,6 +136,10 @@ def calibration_error(chances, happened):
     return np.abs(np.bincount(bins, np.ravel(chances) - np.ravel(happened))).sum() / bins.size
 
 
+def with_spread(by_seed):
+    return f"{np.mean(by_seed):.3f} ± {np.std(by_seed, ddof=1):.3f}"
+
+
 def print_table(title, header, rows):
     """Print a reStructuredText table, as the manual shows it."""
     cells = [[str(cell) for cell in row] for row in [header, *rows]]

@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from functools import partial
 
 import numpy as np
 from benchmark_data import (
@@ -12,6 +13,7 @@ from benchmark_data import (
     load_wide_sets,
     pose_neighbours,
     print_table,
+    with_spread,
 )
 from joblib import Parallel, delayed
 from measuring import in_fresh_process, timed
@@ -20,7 +22,8 @@ from sklearn.neighbors import KNeighborsClassifier, NearestNeighbors
 
 from sklearn_qqr import PairLabels, QQREmbedding
 
-SEEDS = range(2)
+SEEDS = range(3)
+SPEED_CASES = [("UMAP", 5000), ("QQR", 5000), ("UMAP", 50_000), ("QQR", 50_000)]
 
 
 def qqr_from_pairs(X, y, seed):
@@ -28,8 +31,12 @@ def qqr_from_pairs(X, y, seed):
     return QQREmbedding(2).fit(X, must_link=must_link, cannot_link=cannot_link)
 
 
-def qqr_from_classes(X, y, _):
-    return QQREmbedding(2).fit(X, y)
+def qqr_from_must_links(X, y, seed):
+    return QQREmbedding(2).fit(X, must_link=draw_pairs(y, 300, seed)[0])
+
+
+def qqr_from_classes(X, y, _, n_dimensions=2):
+    return QQREmbedding(n_dimensions).fit(X, y)
 
 
 def supervised_umap(X, y, seed):
@@ -41,9 +48,14 @@ def supervised_umap(X, y, seed):
 
 
 METHODS = {
-    "QQR, 300 pairs": qqr_from_pairs,
+    "150 must-links": qqr_from_must_links,
+    "300 pairs": qqr_from_pairs,
+    "classes": qqr_from_classes,
+    "classes, 1-D": partial(qqr_from_classes, n_dimensions=1),
+    "classes, 3-D": partial(qqr_from_classes, n_dimensions=3),
+}
+PEERS = {
     "UMAP, no labels": lambda X, _, seed: supervised_umap(X, None, seed),
-    "QQR, classes": qqr_from_classes,
     "UMAP, classes": supervised_umap,
 }
 
@@ -75,13 +87,13 @@ def time_map(name, n_rows):
         from umap import UMAP
 
         model = UMAP()
-        model.fit(X[:5000], y[:5000]).transform(X[5000:5100])  # compiles
+        model.fit(X[:5000], y[:5000]).transform(X[:100] + 0.1)  # compiles
     return timed(model.fit, X, y)[0], timed(model.transform, X + 0.1)[0]
 
 
 def show_speed():
     rows = []
-    for name, n_rows in [("UMAP", 20_000), ("QQR", 20_000), ("QQR", 200_000)]:
+    for name, n_rows in SPEED_CASES:
         (fit, transform), peak_gb = in_fresh_process(time_map, name, n_rows)
         rows.append([name, f"{n_rows:,}", f"{fit:.1f}", f"{transform:.1f}", f"{peak_gb:.2f}"])
     print_table(
@@ -89,18 +101,19 @@ def show_speed():
     )
 
 
-def show_accuracy(sets, parallel):
+def show_accuracy(sets, n_jobs, of_peers=False):
+    methods, parallel = PEERS if of_peers else METHODS, Parallel(n_jobs)
     errors = parallel(
         delayed(error_of_new_objects)(fit, data, seed)
         for data in sets.values()
-        for fit in METHODS.values()
+        for fit in methods.values()
         for seed in SEEDS
     )
-    by_set = np.reshape(errors, (len(sets), len(METHODS), -1)).mean(axis=2)
-    rows = {**dict(zip(sets, by_set, strict=True)), "mean": by_set.mean(axis=0)}
-    cells = [[name, *(f"{error:.3f}" for error in row)] for name, row in rows.items()]
-    print_table("5-NN error of new objects", ["data", *METHODS], cells)
-    if "COIL20" in sets:
+    errors = np.reshape(errors, (len(sets), len(methods), -1))
+    rows = {**dict(zip(sets, errors, strict=True)), "mean": errors.mean(axis=0)}
+    cells = [[name, *map(with_spread, row)] for name, row in rows.items()]
+    print_table("5-NN error of new objects", ["data", *methods], cells)
+    if "COIL20" in sets and not of_peers:
         shares = parallel(
             delayed(share_within_two_poses)(sets["COIL20"][0], seed) for seed in range(4)
         )
@@ -111,8 +124,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     add_data_options(parser)
     parser.add_argument("--speed", action="store_true", help="time large maps instead")
+    parser.add_argument("--peers", action="store_true", help="measure UMAP instead")
     options = parser.parse_args()
     if options.speed:
         show_speed()
     else:
-        show_accuracy(load_wide_sets(options.wide, options.coil), Parallel(options.jobs))
+        sets = load_wide_sets(options.wide, options.coil)
+        show_accuracy(sets, options.jobs, options.peers)

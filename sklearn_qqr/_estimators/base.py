@@ -17,6 +17,7 @@ from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._judging.concordance import concordance
+from .._judging.validation import NOTHING_HELD_OUT, validation_scores
 from .._labels.store import LabelStore
 from .._numerics.axes import MAX_EXACT_WIDTH, principal_axes
 from .._numerics.rotation import Rotation
@@ -77,6 +78,8 @@ class BaseQQR(
     _sparse_rows: Any = None
     # The labels in X alone, where the fit had others too.
     _labels_of_X: LabelStore | None = None
+    # A fit that an earlier release stored has none of its own.
+    _validation_scores: dict[str, float] = NOTHING_HELD_OUT
 
     def __init__(
         self,
@@ -221,6 +224,11 @@ class BaseQQR(
         if fit.result is None:
             self.R_ = float(self.R)
             self.thresholds_ = self.R_ * fit.thresholds
+            held_out = fit.model.evidence()
+            assert fit.plain_values is not None
+            self._validation_scores = validation_scores(
+                held_out.values, fit.plain_values, held_out.pairs, store
+            )
         else:
             self.result_, self.R_, self.thresholds_ = (
                 fit.result,
@@ -253,6 +261,17 @@ class BaseQQR(
     @property
     def _has_features(self) -> bool:
         return not hasattr(self, "result_")
+
+    @property
+    def validation_scores_(self) -> dict[str, float]:
+        """How well the fit orders pairs that it did not see, beside the plain features."""
+        check_is_fitted(self)
+        if not self._has_features:
+            raise AttributeError(
+                "Only a fit with features has validation_scores_. From labels alone, hold pairs "
+                "out with sklearn_qqr.analysis.complete."
+            )
+        return dict(self._validation_scores)
 
     def _as_fitted(self, X: Any) -> Any:
         """Return all the fitted labels in place of the part of them that the fit got as X."""

@@ -69,6 +69,11 @@ class QQREmbedding(PairMethods):
         All the thresholds.
     model_ : {"metric", "feature map", "exact", "factored", "map"}
         The model that ran.
+    validation_scores_ : dict
+        With features, how the fit did on the labelled pairs that its folds held out. "learned" is
+        their :meth:`score` by the metric, and "plain" their score by the plain features. "error"
+        is the standard error of the difference, and "n_pairs" counts them. All are NaN if nothing
+        could be held out. A map gives the figures of the metric that it draws.
     pair_prior_ : dict
         The levels of :meth:`predict_pairs_proba`, and the shares that it assumes.
     components_, intercept_ : ndarray

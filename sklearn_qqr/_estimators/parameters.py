@@ -8,7 +8,7 @@ from sklearn.metrics.pairwise import kernel_metrics
 from .._checks import check_choice, check_count, check_positive, check_price, make_generator
 from .._labels.store import LabelStore
 from .._labels.thresholds import check_within_range, given_thresholds
-from .._maps.features import fit_feature_map
+from .._maps.feature_fit import fit_feature_map
 from .._metric.fit import fit_metric
 from .._quantify.choice import Output, choose_model
 from .._quantify.label_model import fit_labels

@@ -14,6 +14,7 @@ from .._judging.concordance import concordance
 from .._judging.evidence import Evidence
 from .._labels.store import LabelStore
 from .._numerics.axes import leading_axes
+from .._numerics.vectors import pair_products
 from .._runtime.model import Fit, Settings
 from .._runtime.notices import warn
 from .._typing import Array
@@ -50,6 +51,7 @@ class Learned:
     folds: Folds
     trusts_labels: bool
     why_plain: str
+    plain: FitState
 
     def warn_if_plain(self) -> None:
         is_due = self.why_plain and self.task.n_labels >= PLENTY_OF_LABELS
@@ -69,6 +71,14 @@ class Learned:
             return []
         max_iter = self.task.settings.budget.max_iter or self.last.n_iter
         return [f"The metric did not converge in {max_iter} iterations. Raise max_iter or tol."]
+
+    def plain_values(self) -> Array:
+        """Return the similarities that the plain features give the held-out pairs."""
+        pairs = self.folds.cv.pairs
+        objects, ends = np.unique([pairs.first, pairs.second], return_inverse=True)
+        vectors = directions_of(self.plain.metric.outputs(self.plain.rows[objects]))
+        first, second = ends.reshape(2, -1)
+        return pair_products(vectors, first, vectors, second)
 
     def evidence_within(self, axes: Array) -> Evidence:
         """Each fold is cut to axes of its own, since these have seen its held-out labels."""
@@ -115,7 +125,7 @@ def _beats_chance(folds: Folds, n_labels: int) -> bool:
     return beyond_luck(max(lead, folds.cv.search_lead(folds.products)), n_labels * n_plenty**2)
 
 
-def learn_metric(X: Any, store: LabelStore, settings: Settings, for_map: bool = False) -> Learned:
+def learn_metric(X: Any, store: LabelStore, settings: Settings) -> Learned:
     task, given, budget = Task(store, settings), None, settings.budget
     sample = task.sample(X)
     cv, sampled = task.object_folds(sample), X[sample.objects]
@@ -148,6 +158,14 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings, for_map: bool = 
     sets = fold_sets if class_cv is None else task.fold_sets(sample, class_cv)
     strength, trusted = whitening.choose_strength(class_cv or cv, sets), False
     can_validate = cv.weights.any() and all(len(train.pairs) for train in fold_sets)
+    plain_rows, plain_whitening = (
+        (rows, whitening) if scaling is candidates[0] else start(candidates[0])
+    )
+    geometry = plain_whitening.geometry(plain_whitening.strengths[0], fold_sets[0])
+    shared = 0.0 if geometry.coordinates.is_wide else task.aims.shared
+    plain = FitState(
+        0, plain_rows, sample.copies, fold_sets[0], Metric(given, geometry, False, shared)
+    )
     was_stopped, why_plain = budget.report(1, "chose the geometry"), ""
     last, *others = whitened(strength)
     if can_validate and not was_stopped:
@@ -159,8 +177,6 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings, for_map: bool = 
         is_streamed = not sample.is_complete and sample.targets is not None
         batches = _all_rows(store, sample, last.metric, X) if is_streamed else None
         last = last if sample.is_complete or is_streamed else _enlarged(task, last, X)
-        if for_map and sample.targets is None:  # the layout sees every link, so nothing is left out
-            last = replace(last, train=replace(last.train, kept_influence=np.ones((1, 1), "f")))
         last = with_direction(task, last, whitening.subspace, n_steps, reached)
         last = with_kernel_part(task, last, ridge, weight, batches)
         has_room = concordance(folds.values, cv.pairs) < 1 - 1 / PLENTY_OF_LABELS
@@ -171,7 +187,7 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings, for_map: bool = 
             )
     else:
         if not (can_validate and was_stopped):
-            rows, whitening = start(candidates[0])
+            rows, whitening = plain_rows, plain_whitening
             last, *others = whitened(whitening.strengths[0])
         folds = Folds.of(cv, others)
         if can_validate:
@@ -181,7 +197,7 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings, for_map: bool = 
             )
     if settings.rank is not None:
         last, folds = narrowed(task, last, folds, settings.rank)
-    return Learned(task, sample, last, folds, trusted, why_plain)
+    return Learned(task, sample, last, folds, trusted, why_plain, plain)
 
 
 def fit_metric(X: Any, store: LabelStore, settings: Settings) -> Fit:
@@ -191,4 +207,6 @@ def fit_metric(X: Any, store: LabelStore, settings: Settings) -> Fit:
     assert metric.held_out is not None
     thresholds = metric.held_out.thresholds(settings.a, settings.b, aims.thresholds)
     fit = Fit(metric, metric.vectors(X), thresholds, learned.last.n_iter, learned.complaints)
-    return replace(fit, evidence_within=learned.evidence_within)
+    return replace(
+        fit, evidence_within=learned.evidence_within, plain_values=learned.plain_values()
+    )

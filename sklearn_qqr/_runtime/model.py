@@ -58,3 +58,5 @@ class Fit:
     result: Any = None
     # Given some axes, returns the held-out evidence for the vectors once they are cut to those.
     evidence_within: Callable[[Array], Any] | None = None
+    # With features: the similarities that the plain ones give the evidence's pairs.
+    plain_values: Array | None = None

@@ -93,9 +93,17 @@ class Crew:
         others = [self._pool.submit(job) for job in jobs[1:]]
         return [jobs[0](), *(other.result() for other in others)]
 
-    def each_block(self, work: Callable[[slice], Any]) -> None:
-        waiting = iter(self.blocks)
-        self.run(*[lambda: [*map(work, waiting)]] * self.size)
+    def each_block(self, work: Callable[[slice], Any]) -> list[Any]:
+        """Return the results in the blocks' order, whichever thread made them."""
+        waiting = enumerate(self.blocks)
+        results: list[Any] = [None] * len(self.blocks)
+
+        def take_blocks() -> None:
+            for at, rows in waiting:
+                results[at] = work(rows)
+
+        self.run(*[take_blocks] * self.size)
+        return results
 
     def multiply(self, left: Array, right: Array) -> Array:
         """`left` has a row for each of the matrix's."""

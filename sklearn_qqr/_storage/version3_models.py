@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._judging.evidence import Evidence
-from .._maps.features import remoteness
+from .._maps.feature_map import remoteness
 from .._metric.coordinates import Rows
 from .._metric.direction import Direction
 from .._metric.geometry import Geometry

@@ -1,13 +1,14 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
+from scipy.stats import spearmanr
 from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
 from sklearn.neighbors import KNeighborsClassifier
 
 from sklearn_qqr import PairLabels, QQREmbedding
-from sklearn_qqr._maps import features
+from sklearn_qqr._maps import feature_fit
 
 ROWS, CLASSES = load_digits(return_X_y=True)
 X, Y, X_NEW, Y_NEW = ROWS[:600:2], CLASSES[:600:2], ROWS[1:600:2], CLASSES[1:600:2]
@@ -56,7 +57,7 @@ def test_any_number_of_must_links_gives_a_good_map(n_links):
 
 
 def test_objects_beyond_those_laid_out_are_placed(monkeypatch):
-    monkeypatch.setattr(features, "MAX_LAID_OUT", 150)
+    monkeypatch.setattr(feature_fit, "MAX_LAID_OUT", 150)
     assert accuracy(QQREmbedding(2).fit(X, Y)) > 0.9
 
 
@@ -69,3 +70,27 @@ def test_the_pieces_of_a_broken_graph_are_joined_by_their_features():
     )
     nearest = np.argsort(cdist(points, points))[:, 1:3]
     assert all((end + 1) % 80 in nearest[end] for end in (19, 39, 59, 79))
+
+
+def test_shuffled_classes_part_nothing():
+    shuffled = np.random.default_rng(0).permutation(Y)
+    with pytest.warns(UserWarning, match="taught the metric nothing"):
+        qqr = QQREmbedding(2).fit(X, shuffled)
+    assert qqr.score(X, shuffled) == pytest.approx(0.5, abs=0.02)
+    assert qqr.score(X, Y) > 0.85
+
+
+@pytest.mark.parametrize("n_dimensions", [1, 3])
+def test_other_dimensions_part_the_classes(n_dimensions):
+    assert accuracy(QQREmbedding(n_dimensions).fit(X, Y)) > 0.92
+
+
+@pytest.mark.slow
+def test_answers_order_the_far_distances_and_the_seed_hardly_matters():
+    """The answers go by whether both digits are below 5, which the pixels do not show."""
+    is_low = Y[EVERY[:300]] < 5
+    answers = PairLabels.from_edges(EVERY[:300], np.equal(*is_low.T), n_objects=len(X))
+    maps = [QQREmbedding(2, random_state=seed).fit(X, answers) for seed in range(2)]
+    plain = QQREmbedding(2).fit(X, PairLabels.from_classes(range(len(X))))
+    assert maps[0].score(X_NEW, Y_NEW < 5) > plain.score(X_NEW, Y_NEW < 5) + 0.15
+    assert spearmanr(*(pdist(one.embedding_) for one in maps))[0] > 0.9
