@@ -1,6 +1,7 @@
 """Similarities, metrics and maps from pair labels, for scikit-learn."""
 
 from . import analysis as analysis
+from . import feature_extraction as feature_extraction
 from . import metrics as metrics
 from . import model_selection as model_selection
 from ._estimators.embedding import QQREmbedding

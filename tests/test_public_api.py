@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import sklearn_qqr
-from sklearn_qqr import analysis, datasets, metrics, model_selection, plot
+from sklearn_qqr import analysis, datasets, feature_extraction, metrics, model_selection, plot
 
 DATA = Path(__file__).parent / "data"
 
@@ -17,7 +17,15 @@ def signature(function):
 
 
 def public_surface():
-    for module in (sklearn_qqr, analysis, datasets, metrics, model_selection, plot):
+    for module in (
+        sklearn_qqr,
+        analysis,
+        datasets,
+        feature_extraction,
+        metrics,
+        model_selection,
+        plot,
+    ):
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             if not inspect.isclass(value):

@@ -7,9 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-import warnings
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +15,9 @@ import pandas as pd
 from benchmark_data import print_table
 from PIL import Image
 from playwright.sync_api import sync_playwright
-from scipy.stats import spearmanr
 from sklearn.datasets import load_sample_images
 
 QQR = [sys.executable, "-m", "sklearn_qqr"]
-COUNTS = 50, 100, 200, 300
 # The time from a key press to the frame that shows the next pair, its pictures included.
 PRESS = """async (key) => {
   const holder = document.getElementById("question"), start = performance.now();
@@ -77,69 +73,6 @@ def answer_through_the_page(arguments, says_yes, n_answers, pause):
     return waits
 
 
-def map_agreement(points, pairs, scores):
-    first, second = np.asarray(points)[pairs.T]
-    return spearmanr(-np.linalg.norm(first - second, axis=1), scores)[0]
-
-
-def show_objects92(data):
-    table = pd.read_csv(data / "scores" / "objects92.csv")
-    first, second = (table[side].str[-2:].astype(int).to_numpy() - 1 for side in "ab")
-    alike, found = np.zeros((92, 92), bool), []
-    alike[first, second] = alike[second, first] = table.score > table.score.quantile(2 / 3)
-    for run_number in range(3):
-        given = data / "images" / "objects92" / "images", "--answers", f"objects{run_number}.csv"
-        answer_through_the_page(given, lambda *pair: alike[pair], 200, 0.1)
-        run("map", *given, "-o", "map.csv")
-        points = pd.read_csv("map.csv")[["x", "y"]].to_numpy()
-        found.append(map_agreement(points, np.column_stack([first, second]), table.score))
-    print(
-        "\nobjects92, Spearman after 200 answers:", np.round(found, 3), f"mean {np.mean(found):.3f}"
-    )
-
-
-def show_stopping(data):
-    """Answer the page's own questions, with a fit after every ten, until twice its stop."""
-    from sklearn_qqr._app.features import open_source
-    from sklearn_qqr._app.jobs import PictureJob
-    from sklearn_qqr._app.learning import draw_map
-
-    warnings.simplefilter("ignore")
-    sets = {name: pd.read_csv(data / f"scores/{name}.csv") for name in ("objects92", "materials")}
-    rows = []
-    for table in sets.values():
-        table[["a", "b"]] += ".jpg"
-    rocks = pd.read_csv(data / "images/rocks/ratings.csv").iloc[:, 1:]
-    for name, table in {**sets, "rocks": rocks.set_axis(["a", "b", "score"], axis=1)}.items():
-        folder = data / "images" / name
-        source, X = open_source([folder / "images"], folder / "features.npy")
-        ends = np.sort([table[side].map(source.names.index) for side in "ab"], axis=0)
-        means = table.score.groupby([*ends]).mean()
-        pairs = np.array(means.index.tolist())
-        is_alike = (means > means.quantile(2 / 3)).to_dict()
-        found = []
-        for seed in range(4, 9):  # the rule was chosen on the first four
-            order = np.random.default_rng(seed).permutation(len(X))
-            job, answers, scores, stop = PictureJob(source, X[order]), {}, {}, None
-            agreement = partial(map_agreement, pairs=np.argsort(order)[pairs], scores=means)
-            while len(answers) < 2 * (stop or 150):
-                pair = next(job.upcoming(answers))
-                said = is_alike.get(tuple(sorted(order[[*pair]])))
-                answers = answers | {pair: {True: "high", False: "low", None: "unknown"}[said]}
-                if len(answers) % 10 == 0:
-                    job.steps[0](answers)
-                if len(answers) % 10 == 0 and len(answers) >= 50:
-                    job.steps[-1](answers)
-                    scores[len(answers)] = agreement(job.map["finished"])
-                    stop = stop or (len(answers) if job.settling.report["settled"] else None)
-            plain = agreement(draw_map(job.X, {})[0])
-            found.append([plain, *(scores[count] for count in COUNTS)])
-            loss = stop and round(scores[2 * stop] - scores[stop], 3)
-            print(f"{name}: stops at {stop}, and loses {loss}", flush=True)
-        rows.append([name, *(f"{score:.2f}" for score in np.mean(found, axis=0))])
-    print_table("The map's Spearman correlation, by answers", ["data", 0, *COUNTS], rows)
-
-
 def write_records(data, n_records):
     """Made-up records of real titles' words. Rows 2k and 2k + 1 are one record, less a word."""
     rng = np.random.default_rng(0)
@@ -183,18 +116,11 @@ def show_page(data):
 
 
 if __name__ == "__main__":
-    parts = {
-        "objects92": show_objects92,
-        "stopping": show_stopping,
-        "page": show_page,
-    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="folder that holds images, pairs and scores")
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("data", type=Path, help="folder that holds pairs")
     options = parser.parse_args()
     folder = options.data.resolve()
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
         os.environ["XDG_CACHE_HOME"] = scratch
-        for part in options.only:
-            parts[part](folder)
+        show_page(folder)

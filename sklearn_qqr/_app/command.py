@@ -12,7 +12,7 @@ from .._runtime.optional import import_extra
 from .answers import AnswersFile
 from .console import say
 from .features import open_source
-from .mapping import write_map
+from .mapping import map_labels, write_map
 from .matching import write_matches
 from .server import serve
 from .session import Session
@@ -69,6 +69,9 @@ def _parser() -> argparse.ArgumentParser:
     draw = command("map", "write a map that opens offline")
     draw.add_argument("-o", "--output", type=Path, default="map.html", help="map.html or map.csv")
     draw.add_argument("--color", metavar="COLUMN", help="colour records by this column")
+    draw.add_argument(
+        "--text", metavar="COLUMN", help="name records by this column; default: the most telling"
+    )
     match = command("match", "write the matches and their groups")
     match.add_argument("-o", "--output", type=Path, default="matches.csv", help="a CSV file")
     match.add_argument(
@@ -130,7 +133,8 @@ def _run(options: argparse.Namespace) -> None:
         _say_farewell(options, paths, len(file.read()), file.path)
         session.close_at_once()
     elif options.command == "map":
-        write_map(source, X, file.read(), options.output, options.color)
+        labels = map_labels(source, options.color, options.text)
+        write_map(source, X, file.read(), options.output, labels)
     else:
         rules = {"threshold": options.threshold, "one_to_one": options.one_to_one}
         write_matches(source, X, file.read(), options.output, options.records, **rules)

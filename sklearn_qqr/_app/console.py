@@ -21,15 +21,6 @@ def say(text: str) -> None:
     print(plain.encode(encoding, "replace").decode(encoding), flush=True)
 
 
-def progress(steps: Sequence[Any], title: str) -> Iterable[Any]:
-    """Show a bar once the steps have taken a second."""
-    try:
-        from tqdm import tqdm
-    except ImportError:  # the console example runs without the extra
-        return steps
-    return tqdm(steps, title, delay=1, leave=False)
-
-
 def as_text(cell: str, keeps_numbers: bool = False) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
     if keeps_numbers and is_number(cell):

@@ -5,7 +5,7 @@ import io
 import os
 import re
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,13 +17,21 @@ from sklearn.preprocessing import normalize
 from sklearn.utils import gen_batches
 
 from .. import __version__
+from .._runtime.notices import progress_bar
 from .._runtime.optional import import_extra
 from .._typing import Array
-from .console import progress, replace_file, say
-from .pictures import UnreadablePicture, histograms, open_picture, picture_names
+from ..feature_extraction import ImageFeatures
+from ..feature_extraction._image_features import BATCH_SIZE
+from ..feature_extraction._networks import load_network
+from ..feature_extraction._opening import UnreadablePicture
+from ..feature_extraction._pretrained import blaming, fingerprint
+from .console import replace_file, say
+from .pictures import path_inside, picture_names
 from .sources import Pictures, Records, Source, Table
 
-BATCH_SIZE, PICTURE_SIDE, MODEL_SIDE = 32, 256, 512
+TEXTS_PER_BATCH = 256
+# Raise this when a picture or a text would get another row than before.
+CACHE_VERSION = 2
 
 
 class _Cache:
@@ -31,7 +39,7 @@ class _Cache:
 
     def __init__(self, *key: str) -> None:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        digest = hashlib.sha256(repr((__version__, key)).encode()).hexdigest()
+        digest = hashlib.sha256(repr((__version__, CACHE_VERSION, key)).encode()).hexdigest()
         self.path = home / "sklearn-qqr" / f"{digest[:32]}.npz"
 
     def read(self) -> dict[str, Array]:
@@ -46,41 +54,6 @@ class _Cache:
             replace_file(self.path, content.getvalue())
 
 
-def _loaded(load: Callable[[str], Any], model: str, kind: str) -> Any:
-    try:
-        return load(model)
-    except (OSError, ValueError) as error:
-        raise ValueError(
-            f"--model {model} cannot be loaded as a model of {kind}. Give its name on the hub, or "
-            f"its folder. ({str(error).splitlines()[0]})"
-        ) from error
-
-
-def _picture_encoder(model: str | None) -> Callable[[list[Any]], Any]:
-    if model is None:
-        return lambda pictures: [*map(histograms, pictures)]
-    library, torch = (import_extra(name, "models") for name in ("transformers", "torch"))
-    prepare = _loaded(library.AutoImageProcessor.from_pretrained, model, "pictures")
-    network = _loaded(library.AutoModel.from_pretrained, model, "pictures")
-    # Processors give single precision, and half of it is slow without a graphics card.
-    network = getattr(network, "vision_model", network).float().eval()
-    names = [name for name, _ in network.named_parameters()]
-    has_class_token = any(re.search("cls_token|class_embedding", name) for name in names)
-
-    def encode(pictures: list[Any]) -> Array:
-        with torch.inference_mode():
-            found = network(prepare(images=pictures, return_tensors="pt")["pixel_values"])
-        # A class token sums a picture up, and some checkpoints lack the weights of its pooler.
-        tokens, rows = found.last_hidden_state, getattr(found, "pooler_output", None)
-        if has_class_token and tokens.ndim == 3:
-            rows = tokens[:, 0]
-        elif rows is None:
-            rows = tokens.mean(1 if tokens.ndim == 3 else (2, 3))
-        return np.asarray(normalize(rows.flatten(1).float().numpy()))
-
-    return encode
-
-
 def _stamp(folder: Path, name: str) -> str:
     with suppress(OSError):
         status = (folder / name).stat()
@@ -88,53 +61,69 @@ def _stamp(folder: Path, name: str) -> str:
     return ascii(name)
 
 
+def _readable_rows(folder: Path, names: list[str], model: str | None) -> dict[str, Array]:
+    """One picture that cannot be read must not stop a folder."""
+    try:
+        paths = [path_inside(folder, name) for name in names]
+        return dict(zip(names, ImageFeatures(model).transform(paths), strict=True))
+    except UnreadablePicture as error:
+        if len(names) == 1:
+            say(f"Skipped {names[0]}: {error.reason}.")
+            return {}
+    alone = (_readable_rows(folder, [name], model) for name in names)
+    return {name: row for found in alone for name, row in found.items()}
+
+
 def _picture_rows(folder: Path, names: list[str], model: str | None) -> dict[str, Array]:
     """Return a row for each picture that can be read. Only new and changed ones are opened."""
-    cache, stamps = (
-        _Cache(str(folder.resolve()), model or ""),
-        {n: _stamp(folder, n) for n in names},
-    )
-    stored = cache.read()
-    known = dict(zip(stored.get("stamps", ()), stored.get("rows", ()), strict=True))
-    waiting = [name for name in names if stamps[name] not in known]
-    encode = _picture_encoder(model if waiting else None)
-    for batch in progress([*gen_batches(len(waiting), BATCH_SIZE)] if waiting else [], "Pictures"):
-        opened = {}
-        for name in waiting[batch]:
-            try:
-                opened[stamps[name]] = open_picture(
-                    folder, name, MODEL_SIDE if model else PICTURE_SIDE
-                )
-            except UnreadablePicture as error:
-                say(f"Skipped {name}: {error}.")
-        known.update(zip(opened, encode([*opened.values()]) if opened else (), strict=True))
-    rows = {name: np.float32(known[stamps[name]]) for name in names if stamps[name] in known}
+    stamps = {name: _stamp(folder, name) for name in names}
+
+    def cached() -> tuple[_Cache, dict[str, Array]]:
+        cache = _Cache(str(folder.resolve()), fingerprint(model))
+        stored = cache.read()
+        known = dict(zip(stored.get("stamps", ()), stored.get("rows", ()), strict=True))
+        return cache, {name: known[stamps[name]] for name in names if stamps[name] in known}
+
+    cache, rows = cached()
+    if model is not None and len(rows) < len(names):
+        load_network(model)  # this may fetch a newer revision, which has a cache of its own
+        cache, rows = cached()
+    waiting = [name for name in names if name not in rows]
+    for start in progress_bar(range(0, len(waiting), BATCH_SIZE), "Pictures"):
+        rows |= _readable_rows(folder, waiting[start : start + BATCH_SIZE], model)
+    rows = {name: rows[name] for name in names if name in rows}
     if waiting:
         cache.write(stamps=[stamps[name] for name in rows], rows=[*rows.values()])
-    return rows  # type: ignore[return-value]
+    return rows
+
+
+def _embedded(texts: list[str], model: str) -> Array:
+    library = import_extra("sentence_transformers", "models")
+    # E5's makers ask for this before every text that is compared with its like.
+    is_e5 = re.search(r"(?i)(^|[-_])e5-(small|base|large)(?!.*instruct)", Path(model).name)
+    prompt = "query: " if is_e5 else None
+    with blaming(model, "text"):
+        network = library.SentenceTransformer(model)
+        batches = progress_bar([*gen_batches(len(texts), TEXTS_PER_BATCH)], "Records")
+        rows = normalize(np.vstack([network.encode(texts[own], prompt=prompt) for own in batches]))
+    # A model gives even an empty record a vector, which would match all its like.
+    return np.asarray(rows * np.array([[bool(text.strip())] for text in texts]))
 
 
 def text_rows(source: Records, model: str | None = None) -> Any:
     """Return a row for each record as one text: its TF-IDF, or a model's vector."""
     texts = source.contents()
-    cache = _Cache(model or "", *texts)
-    if not (stored := cache.read()):
+    if not (stored := _Cache(fingerprint(model), *texts).read()):
         if not any(map(str.strip, texts)):
             raise ValueError("The records are all empty.")
         if model is None:
             options = {"ngram_range": (3, 4), "sublinear_tf": True, "dtype": np.float32}
-            X = TfidfVectorizer(analyzer="char_wb", **options).fit_transform(
-                progress(texts, "Records")
-            )
+            vectorizer = TfidfVectorizer(analyzer="char_wb", **options)
+            X = vectorizer.fit_transform(progress_bar(texts, "Records"))
             stored = {"data": X.data, "indices": X.indices, "starts": X.indptr}
         else:
-            load = import_extra("sentence_transformers", "models").SentenceTransformer
-            encode = _loaded(load, model, "text").encode
-            batches = progress([*gen_batches(len(texts), 8 * BATCH_SIZE)], "Records")
-            rows = normalize(np.vstack([encode(texts[batch]) for batch in batches]))
-            # A model gives even an empty record a vector, which would match all its like.
-            stored = {"rows": rows * np.array([[bool(text.strip())] for text in texts])}
-        cache.write(**stored)
+            stored = {"rows": _embedded(texts, model)}
+        _Cache(fingerprint(model), *texts).write(**stored)  # loading may have changed the revision
     return stored["rows"] if "rows" in stored else sparse.csr_array(tuple(stored.values()))
 
 

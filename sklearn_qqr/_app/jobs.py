@@ -4,34 +4,34 @@ A job's steps run in one thread, and replace what they find whole, so reading it
 """
 
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import roc_auc_score
 
 from .. import RecordMatcher
-from .answers import Answers, Pair, ordered
+from .answers import NO, YES, Answers, Pair, ordered
 from .console import as_csv
-from .learning import N_FOLDS, draw_map, held_out_chances, of_each
-from .mapping import aligned, drifted, map_file, map_labels
+from .learning import Drawn, Mapper, without_unsure
+from .mapping import map_file, map_labels
 from .matching import Matcher, expectation, match_rows, record_rows
-from .questions import BATCH_SIZE, PictureQuestions
+from .questions import PictureQuestions
 from .reviewing import Review
-from .settling import Settling, change_of_groups, change_of_map
+from .settling import Rule, Settling, change_of_groups, change_of_map
 from .showing import compared, field_order
 from .sources import Pictures, Records
 
 N_DOUBTS = 20
-# A result has settled with so many answers, if their later half changed it by no more than this.
-# Two layouts can agree by luck, so a map must also stay that way for some answers.
-GROUPS_SETTLE, MAP_SETTLES = (50, 0.02), (100, 0.1, 20)
+# A map's scores and doubts are shown once there are this many yeses, and as many noes.
+LEAST_OF_EACH = 5
+GROUPS_SETTLE = Rule(least_answers=50, limit=0.02)
 
 
 class Job:
-    """The first of the `steps` renews the questions."""
+    """Each of the `steps` runs whenever the answers have changed."""
 
     files: tuple[str, ...]
     settling: Settling
@@ -53,9 +53,6 @@ class Job:
     def upcoming(self, answers: Answers) -> Iterator[Pair]:
         raise NotImplementedError
 
-    def needs_questions(self, answers: Answers) -> bool:
-        return False
-
 
 class PictureJob(Job):
     files = "map.html", "map.csv"
@@ -63,51 +60,42 @@ class PictureJob(Job):
     def __init__(self, source: Pictures, X: Any) -> None:
         super().__init__()
         self.source, self.X, self.questions = source, X, PictureQuestions(X)
-        self.steps = [self._refill, self._assess, self._draw]
-        self.labels = map_labels(source)
-        self.settling = Settling(lambda own: draw_map(X, own)[0], change_of_map, *MAP_SETTLES)
+        self.steps = [self._draw, self._settle]
+        self.mapper, self.labels = Mapper(X), map_labels(source)
+        self.settling = Settling(lambda own: self.mapper.draw(own).points, change_of_map)
+        self._last: tuple[Answers, Drawn] | None = None
+
+    def _drawn(self, answers: Answers) -> Drawn:
+        last = self._last  # a download may ask from another thread
+        if last is None or last[0] is not answers:
+            self._last = last = answers, self.mapper.draw(answers)
+        return last[1]
 
     def shown(self, pair: Pair) -> dict[str, Any]:
         return {"titles": [*map(self.source.title, pair)]}
 
     def file(self, name: str, answers: Answers) -> bytes:
-        return map_file(self.source, *draw_map(self.X, answers), self.labels, Path(name).suffix)
+        return map_file(self.source, self._drawn(answers), self.labels, Path(name).suffix)
 
     def upcoming(self, answers: Answers) -> Iterator[Pair]:
         return self.questions.upcoming(answers)
 
-    def needs_questions(self, answers: Answers) -> bool:
-        n_left = sum(ordered(*pair) not in answers for pair in self.questions.suggested)
-        return n_left < BATCH_SIZE // 2 and self.questions.can_learn(answers)
-
-    def _refill(self, answers: Answers) -> None:
-        if self.questions.can_learn(answers):
-            qqr, rows = self.questions.refill(answers)
-            worst = [pair for pair in qqr.worst_pairs(self.X[rows], N_DOUBTS) if pair.violation > 0]
-            self.doubts = [ordered(rows[pair.first], rows[pair.second]) for pair in worst]
-
-    def _assess(self, answers: Answers) -> None:
-        if not self.questions.can_learn(answers) or of_each(answers) < N_FOLDS:
-            self.quality = None
-            return
-        pairs, is_yes, chances = held_out_chances(self.X, answers)
-        self.quality = {
-            "learned": float(roc_auc_score(is_yes, chances)),
-            "plain": float(roc_auc_score(is_yes, self.questions.cosines(pairs))),
-            "answers": len(pairs),
-        }
-
     def _draw(self, answers: Answers) -> None:
-        points, caption = draw_map(self.X, answers)
-        live = drifted(np.array(self.map["points"]), points) if "points" in self.map else points
-        self.map = {
-            "version": self.map["version"] + 1,
-            "points": np.round(np.asarray(live, float), 6).tolist(),
-            "finished": np.round(aligned(points, live).astype(float), 6).tolist(),
-            "caption": caption,
-            **self.labels,
-        }
-        self.settling.update(answers, points)
+        drawn = self._drawn(answers)
+        points = np.round(drawn.points, 6).tolist()
+        version = self.map["version"] + 1
+        shown = {"points": points, "finished": points, "caption": drawn.caption}
+        self.map = {"version": version, **shown, **self.labels}
+        self.quality, self.doubts = None, []
+        counts = Counter(answers.values())
+        scores = drawn.fit.validation_scores_
+        if min(counts[YES], counts[NO]) >= LEAST_OF_EACH and np.isfinite(scores["learned"]):
+            self.quality = {**scores, "answers": len(without_unsure(answers))}
+            worst = drawn.fit.worst_pairs(self.X, N_DOUBTS)
+            self.doubts = [ordered(one.first, one.second) for one in worst if one.violation > 0]
+
+    def _settle(self, answers: Answers) -> None:
+        self.settling.update(answers, self._drawn(answers).points)
 
 
 class RecordJob(Job):
@@ -118,7 +106,7 @@ class RecordJob(Job):
         self.source, self.matcher = source, Matcher(source, X)
         self.steps, self._turn = [self._refit, self._settle], threading.RLock()
         change = partial(change_of_groups, sides=self.matcher.sides)
-        self.settling = Settling(lambda own: self._fitted(own).labels_, change, *GROUPS_SETTLE)
+        self.settling = Settling(lambda own: self._fitted(own).labels_, change, GROUPS_SETTLE)
         self._last: tuple[Answers, RecordMatcher] | None = None
         self._refit(answers)
 

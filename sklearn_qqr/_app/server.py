@@ -17,10 +17,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from .._runtime.optional import import_extra
+from ..feature_extraction._opening import UnreadablePicture, open_picture
 from .answers import NO, UNSURE, YES, Pair, ordered
 from .console import say
 from .jobs import RecordJob
-from .pictures import UnreadablePicture, as_jpeg, open_picture
+from .pictures import as_jpeg, path_inside
 from .reviewing import Review
 from .session import Session
 from .sources import Pictures
@@ -146,7 +147,7 @@ def make_app(session: Session, token: str, port: int) -> Any:
     @lru_cache(500)
     def jpeg(at: int, side: int) -> bytes:
         assert isinstance(source, Pictures)
-        return as_jpeg(open_picture(source.folder, source.names[at], side))
+        return as_jpeg(open_picture(path_inside(source.folder, source.names[at]), side))
 
     @app.get(f"/{token}/picture/<size>/<int:at>")
     def picture(size: str, at: int) -> Any:

@@ -40,7 +40,7 @@ class Session:
             os._exit(0)
 
     def _work(self) -> None:
-        # The steps take turns, but the questions go first whenever they run low.
+        # The steps take turns, so that none falls far behind the answers.
         steps = self.job.steps
         done: list[Answers | None] = [None] * len(steps)
         while not self._is_closed:
@@ -51,8 +51,7 @@ class Session:
             if not due:
                 self._wake.wait()
                 continue
-            is_low = due[0] == 0 and self.job.needs_questions(answers)
-            at = 0 if is_low else min(due, key=lambda at: len(done[at] or ()) - (done[at] is None))
+            at = min(due, key=lambda at: len(done[at] or ()) - (done[at] is None))
             try:
                 steps[at](answers)
                 self.trouble = ""

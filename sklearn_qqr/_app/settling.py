@@ -1,14 +1,15 @@
-"""When to stop: how far the result still differs from that of the first half of the answers."""
+"""How far the result still differs from that of the first half of the answers."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.stats import spearmanr
 
 from .._records.matching import count_pairs
 from .._typing import Array
 from .answers import Answers
+from .learning import without_unsure
 
 # Earlier results are kept at multiples of this many answers.
 STEP = 5
@@ -22,40 +23,49 @@ def change_of_groups(old: Array, new: Array, sides: Array) -> float:
 
 
 def change_of_map(old: Array, new: Array) -> float:
-    """Return 1 less the rank correlation of the distances."""
+    """Return 1 less the correlation of the distances. Their ranks would stress the tiny ones."""
     first, second = np.random.default_rng(0).integers(len(new), size=(2, 5000))
     gaps = [np.linalg.norm(points[first] - points[second], axis=1) for points in (old, new)]
-    return float(1 - spearmanr(*gaps)[0]) if all(map(np.ptp, gaps)) else 0.0
+    return max(float(1 - np.corrcoef(gaps)[0, 1]), 0.0) if all(map(np.ptp, gaps)) else 0.0
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A result has settled with so many answers, if their later half changed it by no more."""
+
+    least_answers: int
+    limit: float
 
 
 class Settling:
-    """If the later half of the answers changed little, as many again will change little too.
+    """The curve of the changes and, with a `rule`, a verdict. Unsure answers do not count.
 
-    The change must have kept within the `limit` for the last `n_steady` answers.
+    A map has no rule: one that changes little now may still gain much from more answers.
     """
 
     def __init__(
         self,
         result_of: Callable[[Answers], Array],
         change: Callable[[Array, Array], float],
-        least_answers: int,
-        limit: float,
-        n_steady: int = 0,
+        rule: Rule | None = None,
     ) -> None:
-        self.result_of, self.change = result_of, change
-        self.least_answers, self.limit, self.n_steady = least_answers, limit, n_steady
+        self.result_of, self.change, self.rule = result_of, change, rule
         self._half: tuple[Answers, Array] | None = None
-        self.report: dict[str, Any] = {"changes": [], "limit": limit, "settled": False}
+        self.report: dict[str, Any] = {
+            "changes": [],
+            "limit": rule and rule.limit,
+            "settled": False,
+        }
 
     def update(self, answers: Answers, result: Array) -> None:
-        count = len(answers)
+        answers = without_unsure(answers)
+        count, is_settled = len(answers), False
         changes = [step for step in self.report["changes"] if step[0] < count]
         if count >= 2 * STEP:
             half = dict([*answers.items()][: count // (2 * STEP) * STEP])
             if self._half is None or self._half[0] != half:
                 self._half = half, self.result_of(half)
             changes.append((count, self.change(self._half[1], result)))
-        since = max((at for at, _ in changes if at <= count - self.n_steady), default=0)
-        is_steady = all(change <= self.limit for at, change in changes if at >= since)
-        is_settled = count >= self.least_answers and is_steady
-        self.report = {"changes": changes, "limit": self.limit, "settled": is_settled}
+            if self.rule is not None:
+                is_settled = count >= self.rule.least_answers and changes[-1][1] <= self.rule.limit
+        self.report = self.report | {"changes": changes, "settled": is_settled}

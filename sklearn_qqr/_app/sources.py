@@ -246,10 +246,10 @@ class Records:
         same = same or [other for other, own in others.items() if own < then or then < own]
         return same[0] if len(same) == 1 else None
 
-    def column(self, title: str) -> list[str]:
+    def column(self, title: str, flag: str) -> list[str]:
         if (key := (name_key(title), 0)) not in self.titles:
             known = abridge([*self.titles.values()], 30)
-            raise ValueError(f"--color {title} names no column. The columns are {known}.")
+            raise ValueError(f"{flag} {title} names no column. The columns are {known}.")
         return [row[table.keys.index(key)] for table in self.tables for row in table.rows]
 
     def cells_of(self, at: int) -> dict[tuple[str, int], str]:

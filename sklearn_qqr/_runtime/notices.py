@@ -1,7 +1,8 @@
-"""Warnings that point at the caller's line, however deep in the package they arise."""
+"""Progress bars, and warnings that point at the caller's line however deep they arise."""
 
 import sys
 import warnings
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 
@@ -16,3 +17,12 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 def warn_unused(parameter: str, setting: str, instead: str = "Leave it out.") -> None:
     warn(f"{parameter} has no effect with {setting}. {instead}")
+
+
+def progress_bar(steps: Sequence[Any], title: str) -> Iterable[Any]:
+    """Show a bar once the steps have taken a second."""
+    try:
+        from tqdm import tqdm
+    except ImportError:  # it comes with an extra
+        return steps
+    return tqdm(steps, title, delay=1, leave=False)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_positive
@@ -14,8 +15,11 @@ from .._labels.sampling import listed_pairs
 from .._runtime.optional import import_extra
 from .._tables.pair_labels import store_of
 from .._typing import Array
+from ..feature_extraction import ImageFeatures
+from ..feature_extraction._image_features import as_pictures
+from ._images import as_picture, file_names, is_stored
 from ._names import write_names
-from ._page import as_picture, map_page, packed_pictures
+from ._page import map_page, packed_pictures, side_for
 from ._style import (
     BLUE,
     GREY,
@@ -42,8 +46,9 @@ class MapDisplay:
         The coordinates.
     labels : PairLabels or array-like of shape (n, n), optional
         Its high pairs are linked (classes are not). Up to 60 names are written on a 2-D map.
-    images : sequence of n arrays of shape (height, width) or (height, width, 3), optional
-        Thumbnails for a 2-D map, of any sizes. As many are drawn as fit on or beside their points,
+    images : sequence of n pictures, optional
+        Thumbnails for a 2-D map, of any sizes: paths, Pillow images, or arrays of shape
+        (height, width) or (height, width, 3). As many are drawn as fit on or beside their points,
         and a note says so if that is not all.
     values : array-like of shape (n,), optional
         They colour the points and the thumbnails' frames. Text, or up to 40 different integers,
@@ -89,15 +94,31 @@ class MapDisplay:
     ) -> "MapDisplay":
         """Draw a fitted QQREmbedding's training objects or, if X is given, new objects.
 
+        The estimator may be a pipeline that ends in the map. If that begins with ImageFeatures,
+        the pictures in X are also the thumbnails of a 2-D map.
+
         With `over_training`, new objects are drawn over the training map in grey. The links of a
         fit from labels alone are drawn if they are few enough to read, or if `labels` is given.
         """
-        check_is_fitted(estimator)
+        first = last = estimator
+        while isinstance(first, Pipeline):
+            first = first[0]
+        while isinstance(last, Pipeline):
+            last = last[-1]
+        if not hasattr(last, "transform"):
+            raise ValueError(
+                f"The estimator must be the map, or a pipeline that ends in it; got {last!r:.60}. "
+                "Slice the later steps off, as in pipeline[:-1]."
+            )
+        check_is_fitted(last)
         links_are_asked = labels is not None
-        if X is None and labels is None and hasattr(estimator, "result_"):
-            labels = estimator.result_.labels
-        points = estimator.embedding_ if X is None else estimator.transform(X)
-        background = estimator.embedding_ if over_training else None
+        if X is None and labels is None and hasattr(last, "result_"):
+            labels = last.result_.labels
+        points = last.embedding_ if X is None else estimator.transform(X)
+        background = last.embedding_ if over_training else None
+        are_pictures = X is not None and isinstance(first, ImageFeatures)
+        if images is None and are_pictures and points.shape[1] == 2:
+            images = as_pictures(X)
         options = {"labels": labels, "images": images, "values": values, "background": background}
         display = cls(points, thumbnail_size=thumbnail_size, **options)
         display._links_are_asked = links_are_asked
@@ -116,8 +137,12 @@ class MapDisplay:
                 given.shape[0] if hasattr(given, "shape") else len(given)
             ) != len(points):
                 raise ValueError(f"{name} must cover the map's {len(points)} objects, one each.")
-        if self.images is not None and (points.shape[1] == 3 or min(map(np.ndim, self.images)) < 2):
-            raise ValueError("Thumbnails need a 2-D map, and images of shape (n, height, width).")
+        if self.images is not None:
+            are_images = all(is_stored(image) or np.ndim(image) >= 2 for image in self.images)
+            if points.shape[1] == 3 or not are_images:
+                raise ValueError(
+                    "Thumbnails need a 2-D map, and paths or images of shape (n, height, width)."
+                )
         return points
 
     def _sorted_values(self) -> tuple[Array, Array | None, Array]:
@@ -191,7 +216,7 @@ class MapDisplay:
             ax.set_box_aspect(ax.get_box_aspect(), zoom=1.3)
         if self.images is not None:
             self.thumbnails_ = draw_thumbnails(
-                ax, points, [*map(np.asarray, self.images)], colours, self.thumbnail_size
+                ax, points, [*self.images], colours, self.thumbnail_size
             )
         elif flat and names and len(names) <= MAX_NAMED_OBJECTS:
             ax.margins(0.12)
@@ -202,15 +227,15 @@ class MapDisplay:
         """Write a 2-D map as one file that a browser opens offline.
 
         It pans and zooms, shows more thumbnails as there is room, and names an object on hover. The
-        names, which can be searched, are those of `labels`, or else row positions. The images are
-        shrunk to keep the file near 20 MB at most.
+        names, which can be searched, are those of `labels`, of the files, or else row positions.
+        The images are shrunk to keep the file near 20 MB at most.
         """
         points = self._checked_points()
         if points.shape[1] != 2 or not np.isfinite(points).all():
             raise ValueError("to_html needs finite points in 2 columns. Set n_components=2.")
         links, given = self._links_and_names(points)
-        names, colours, pictures = [*map(str, given or range(len(points)))], None, None
-        legend = None
+        names = [*map(str, given or file_names(self.images) or range(len(points)))]
+        colours = pictures = legend = None
         if self.values is not None:
             values, classes, which = self._sorted_values()
             names = [f"{name} ({value})" for name, value in zip(names, values, strict=True)]
@@ -223,7 +248,8 @@ class MapDisplay:
             if classes is not None:
                 legend = [*dict(zip(map(str, values), colours, strict=True)).items()]
         if self.images is not None:
-            pictures = packed_pictures(map(as_picture, self.images), len(points))
+            opened = (as_picture(image, side_for(len(points))) for image in self.images)
+            pictures = packed_pictures(opened, len(points))
         others = {"links": links, "background": self.background}
         lists = {key: np.asarray(one).tolist() for key, one in others.items() if one is not None}
         page = map_page(points, names, pictures, colours=colours, legend=legend, **lists)

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.optional import import_extra
 from .._typing import Array
 
 # The pictures share this many characters, so that the file can be mailed.
@@ -21,16 +20,6 @@ LEAST_SIDE, MOST_SIDE = 24, 256
 def side_for(n_pictures: int) -> int:
     """A photograph takes about a third of a character for each pixel."""
     return int(np.clip((3 * PICTURE_BUDGET / n_pictures) ** 0.5, LEAST_SIDE, MOST_SIDE))
-
-
-def as_picture(image: Any) -> Any:
-    """Read an array as matplotlib shows it: grey is stretched, and floats run from 0 to 1."""
-    values = np.asarray(image)
-    if values.ndim == 2:
-        values = np.nan_to_num(values.astype(float))
-        values = (values - values.min()) / (np.ptp(values) or 1)
-    values = np.nan_to_num(255 * values) if values.dtype.kind in "fb" else values
-    return import_extra("PIL.Image", "app").fromarray(values.clip(0, 255).round().astype(np.uint8))
 
 
 def packed_pictures(pictures: Iterable[Any], count: int) -> list[str]:

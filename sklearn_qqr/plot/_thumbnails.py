@@ -9,9 +9,12 @@ from scipy.spatial.distance import cdist
 
 from .._runtime.optional import import_extra
 from .._typing import Array
+from ._images import as_pixels
 from ._style import inches, settle_layout
 
 FRAME_POINTS = 1.2
+# A file is read finely enough for a figure of 300 dots an inch.
+PIXELS_PER_POINT = 300 / 72
 # In thumbnails: how far one may stand from its point on a crowded map, and on a roomy one.
 LEAST_REACH, MOST_REACH = 0.71, 3.0
 CANDIDATES_PER_CELL = 20
@@ -36,7 +39,7 @@ def _places(spots: Array, room: Array) -> tuple[Array, Array]:
 
 
 def draw_thumbnails(
-    ax: Any, points: Array, images: list[Array], colours: Any, size: float
+    ax: Any, points: Array, images: list[Any], colours: Any, size: float
 ) -> list[Any]:
     boxes, pitch = import_extra("matplotlib.offsetbox"), size + 2 * FRAME_POINTS + 1
     settle_layout(ax)
@@ -45,8 +48,10 @@ def draw_thumbnails(
     pixels, drawn = pitch * ax.figure.dpi / 72, []
     spots = (ax.transData.transform(points) - ax.bbox.min) / pixels
     for index, place in zip(*_places(spots, ax.bbox.size / pixels), strict=True):
-        zoom = size / max(images[index].shape[:2])
-        picture = boxes.OffsetImage(images[index], zoom=zoom, cmap="gray", interpolation="nearest")
+        image = as_pixels(images[index], int(PIXELS_PER_POINT * size) + 1)
+        side = max(image.shape[:2])
+        smoothing = "nearest" if side <= 2 * size else "antialiased"
+        picture = boxes.OffsetImage(image, zoom=size / side, cmap="gray", interpolation=smoothing)
         # A filled box behind the image shows on all four sides. An outline would be covered.
         frame = {"facecolor": colours[index], "linewidth": 0}
         style = {"boxcoords": "offset points", "pad": FRAME_POINTS, "fontsize": 1}

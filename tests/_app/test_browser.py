@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 from sample_records import pair_f1, people
 from sample_sources import HOSTILE, chromium, labelling, qqr, write_pictures, write_shops
-from sklearn.metrics import roc_auc_score
 
 from sklearn_qqr import PairLabels, read_labels
 from sklearn_qqr._app.answers import AnswersFile
 from sklearn_qqr._app.features import open_source
-from sklearn_qqr._app.learning import held_out_chances
+from sklearn_qqr._app.learning import Mapper
 from sklearn_qqr.plot import MapDisplay
 
 expect.set_options(timeout=60_000)
@@ -76,13 +76,10 @@ def test_pictures_are_labelled_by_keyboard_and_a_kill_loses_nothing(page, tmp_pa
         learned, plain = map(float, page.locator("#quality output").all_inner_texts())
         # The questions depend on when the fits end, so the figures are worked out from the file.
         source, X = open_source([folder])
-        pairs, is_yes, chances = held_out_chances(
-            X, AnswersFile(Path("answers.csv"), source).read()
-        )
-        truths = [
-            roc_auc_score(is_yes, own) for own in (chances, X[pairs].prod(axis=1).sum(axis=1))
-        ]
+        fit = Mapper(X).draw(AnswersFile(Path("answers.csv"), source).read()).fit
+        truths = [fit.validation_scores_[kind] for kind in ("learned", "plain")]
         assert [learned, plain] == pytest.approx(truths, abs=0.006)
+        expect(page.locator("#verdict")).to_have_text(re.compile(r"result by \d+\s%\.$"))
         press(page, "r", 40)
         expect(page.locator("#prompt")).to_contain_text("You said")
         doubted = shown_pair(page)
@@ -94,7 +91,11 @@ def test_pictures_are_labelled_by_keyboard_and_a_kill_loses_nothing(page, tmp_pa
         expect(page.locator("#kinds")).to_contain_text("0 unsure")
         page.keyboard.press("f")
         expect(page.locator("#result #map")).to_be_visible()
+        expect(page.locator("#map")).to_have_attribute("data-zoom", "1")
+        expect(page.locator("#map")).not_to_have_class(re.compile("stale"))
+        expect(page.locator("#map .note")).to_contain_text("40 answers. 36 of 36 in view")
         qqr("map", folder, "-o", "map.csv")
+        assert_allclose(page.evaluate("map.points"), pd.read_csv("map.csv")[["x", "y"]], atol=1e-6)
         assert downloaded(page, "map.csv") == Path("map.csv").read_bytes()
         press(page, "f", 40)
     page.keyboard.press("y")
@@ -151,7 +152,7 @@ def test_records_go_from_the_first_question_to_the_finished_files(page):
         page.keyboard.up("Enter")
         assert len(pd.read_csv("answers.csv")) == 2
         expect(page.locator("#verdict")).not_to_contain_text("has settled")
-        for count in range(3, 51):
+        for count in range(3, 53):
             press(page, "ny"[len({*person[[*shown_pair(page)]]}) == 1], count)
         expect(page.locator("#verdict")).to_contain_text("has settled")
         page.locator("summary").click()
@@ -187,6 +188,49 @@ def test_records_go_from_the_first_question_to_the_finished_files(page):
     assert matches == Path("matches.csv").read_bytes()
 
 
+def middle_of_the_map(page):
+    box = page.locator("canvas").bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def lasso_the_right_half(page):
+    across, top = middle_of_the_map(page)[0], page.locator("canvas").bounding_box()["y"]
+    page.mouse.move(across, top + 1)
+    page.mouse.down()
+    for corner in [(across, 719), (1279, 719), (1279, top + 1)]:
+        page.mouse.move(*corner)
+    page.mouse.up()
+
+
+def test_a_lasso_moves_no_picture_and_nothing_covers_them(page, tmp_path):
+    rng, kinds = np.random.default_rng(0), [f"holidays/2019/a long way from home/{k}" for k in "ab"]
+    images, values = rng.random((400, 6, 6, 3)), np.resize(kinds, 400)
+    MapDisplay(rng.normal(size=(400, 2)), images=images, values=values).to_html("map.html")
+    # Where each picture was last drawn, and the colours of the frames.
+    page.add_init_script("""
+        const pen = CanvasRenderingContext2D.prototype, {drawImage, strokeRect, scale} = pen;
+        pen.scale = function (...given) { [window.places, window.frameColours] = [{}, new Set()]; scale.apply(this, given); };
+        pen.drawImage = function (image, ...box) { places[image.src] = box; drawImage.call(this, image, ...box); };
+        pen.strokeRect = function (...box) { frameColours.add(this.strokeStyle); strokeRect.apply(this, box); };
+    """)  # noqa: E501
+    page.goto((tmp_path / "map.html").as_uri())
+    expect(page.locator("body")).to_have_attribute("data-pictures", re.compile(r"\d{3}"))
+    page.wait_for_timeout(500)
+    before = page.evaluate("[places, [...frameColours].sort()]")
+    page.get_by_role("button", name="Lasso").click()
+    lasso_the_right_half(page)
+    expect(page.locator(".note")).to_contain_text("found")
+    assert page.evaluate("[places, [...frameColours].sort()]") == before
+    page.keyboard.press("Escape")
+    expect(page.locator(".note")).not_to_contain_text("found")
+    tools, canvas, foot = (
+        page.locator(one).bounding_box() for one in (".tools", "canvas", ".foot")
+    )
+    assert tools["y"] + tools["height"] <= canvas["y"] <= foot["y"] - canvas["height"]
+    entry = page.get_by_role("button", name=kinds[1])
+    assert entry.evaluate("own => own.scrollWidth <= own.clientWidth")
+
+
 def test_a_map_of_records_has_texts_a_legend_a_lasso_and_a_pinch(page, tmp_path):
     table = people(60)[0].assign(first=lambda own: "=" + own["first"])
     table.assign(kind=np.resize([HOSTILE, "b", "b"], 90)).to_csv("t.csv", index=False)
@@ -196,11 +240,7 @@ def test_a_map_of_records_has_texts_a_legend_a_lasso_and_a_pinch(page, tmp_path)
     page.get_by_role("button", name=HOSTILE).click()
     expect(page.locator(".note")).to_contain_text("30 found")
     page.get_by_role("button", name="Lasso").click()
-    page.mouse.move(640, 1)
-    page.mouse.down()
-    for corner in [(640, 719), (1279, 719), (1279, 1)]:
-        page.mouse.move(*corner)
-    page.mouse.up()
+    lasso_the_right_half(page)
     saved = pd.read_csv(io.BytesIO(downloaded(page, "as CSV")))
     qqr("map", "t.csv", "-o", "map.csv")
     places = pd.read_csv("map.csv")
@@ -223,14 +263,14 @@ def test_the_exported_map_pans_zooms_names_and_searches(page, tmp_path):
     labels = PairLabels.from_pairs(900, names=names)
     MapDisplay(points, images=images, labels=labels, values=np.arange(900) % 3).to_html("map.html")
     page.goto((tmp_path / "map.html").as_uri())
-    note, body, middle = page.locator(".note"), page.locator("body"), (640, 360)
+    note, body, middle = page.locator(".note"), page.locator("body"), middle_of_the_map(page)
     expect(note).to_contain_text("900 of 900 in view")
     expect(note).to_contain_text("zoom in for more")
     page.mouse.move(*middle)
     expect(page.locator(".tip")).to_contain_text(names[0])
     assert page.locator(".tip img").bounding_box()["width"] > 200
     n_before = int(body.get_attribute("data-pictures"))
-    page.mouse.move(middle[0] + 135, middle[1] - 135)
+    page.mouse.move(middle[0] + 120, middle[1] - 120)
     page.mouse.wheel(0, -700)
     page.wait_for_timeout(200)
     expect(body).not_to_have_attribute("data-in-view", "900")

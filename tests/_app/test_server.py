@@ -10,16 +10,19 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
+from sample_records import people
 from sample_sources import labelling, write_pictures, write_shops
+from scipy.linalg import orthogonal_procrustes
 
+from sklearn_qqr import QQREmbedding
 from sklearn_qqr._app.answers import AnswersFile
 from sklearn_qqr._app.features import open_source
 from sklearn_qqr._app.jobs import PictureJob
-from sklearn_qqr._app.mapping import aligned
+from sklearn_qqr._app.mapping import map_labels
 from sklearn_qqr._app.server import make_app, make_server
 from sklearn_qqr._app.session import Session
-from sklearn_qqr._app.settling import Settling, change_of_groups
+from sklearn_qqr._app.settling import Rule, Settling, change_of_groups
 
 HOST, ANSWER = "http://127.0.0.1:5", {"pair": [0, 1], "label": "high"}
 
@@ -137,33 +140,43 @@ def test_ctrl_c_says_what_is_saved_and_what_to_run(tmp_path):
     assert shlex.join(["qqr", "match", *given]) in said
 
 
-def test_a_layout_is_aligned_to_the_one_before_and_keeps_its_shape():
-    before = np.random.default_rng(0).normal(size=(20, 2))
-    assert_allclose(aligned(3 * before @ [[0.6, 0.8], [0.8, -0.6]] + 7, before), before)
+def test_a_map_lies_the_same_way_after_more_answers_and_a_restart(tmp_path):
+    source, X = open_source([write_pictures(tmp_path / "in")])
+    job, answers, shown = PictureJob(source, X), {}, []
+    for count in range(13):
+        if count % 6 == 0:
+            job.steps[0](answers)
+            shown.append(np.array(job.map["points"]))
+        one, other = pair = next(job.upcoming(answers))
+        answers = answers | {pair: "high" if one % 2 == other % 2 else "low"}
+    for later in shown[1:]:
+        assert_allclose(orthogonal_procrustes(later, shown[0])[0], np.eye(2), atol=1e-3)
+    restarted = PictureJob(source, X)
+    restarted.steps[0](dict([*answers.items()][:12]))
+    assert_array_equal(restarted.map["points"], shown[-1])
 
 
-def test_the_live_map_drifts_to_a_new_layout_and_the_last_step_has_it_whole(tmp_path, monkeypatch):
-    job = PictureJob(*open_source([write_pictures(tmp_path / "in")]))
-    old, new = np.random.default_rng(0).normal(size=(2, 36, 2))
-    monkeypatch.setattr(
-        "sklearn_qqr._app.jobs.draw_map", lambda X, answers: (new if answers else old, "")
+def test_a_round_of_the_map_is_one_fit(tmp_path, monkeypatch):
+    job, fits, fit = (
+        PictureJob(*open_source([write_pictures(tmp_path / "in")])),
+        [],
+        QQREmbedding.fit,
     )
-    shown = []
-    for answers in [{}, *[{(0, 1): "high"}] * 30]:
-        job.steps[-1](answers)
-        shown.append(np.array(job.map["points"]))
-        if answers:
-            assert_allclose(aligned(np.array(job.map["finished"]), new), new, atol=1e-4)
-    jump = np.linalg.norm(aligned(new, old) - old)
-    assert np.linalg.norm(np.diff(shown, axis=0), axis=(1, 2)).max() < 0.4 * jump
-    assert_allclose(aligned(shown[-1], new), new, atol=1e-3)
+    answers = {(at, at + 1 + at % 2): ("low", "high")[at % 2] for at in range(31)}
+    for step in job.steps:
+        step(dict([*answers.items()][:30]))
+    monkeypatch.setattr(QQREmbedding, "fit", lambda *given: fits.append(given) or fit(*given))
+    for step in job.steps:
+        step(answers)
+    assert job.file("map.csv", answers).count(b"\n") == 37
+    assert len(fits) == 1
 
 
 def test_the_result_settles_once_the_later_answers_change_it_no_more():
     def groups(answers):
         return np.arange(40) // (2 if len(answers) < 30 else 4)
 
-    settling = Settling(groups, partial(change_of_groups, sides=np.zeros(40, bool)), 20, 0.02)
+    settling = Settling(groups, partial(change_of_groups, sides=np.zeros(40, bool)), Rule(20, 0.02))
     found = {}
     for count in (10, 50, 60):
         answers = {(0, at): "low" for at in range(count)}
@@ -173,10 +186,25 @@ def test_the_result_settles_once_the_later_answers_change_it_no_more():
     assert settling.report["changes"][1] == (50, 1 - 2 * 20 / (20 + 60))
 
 
-def test_one_lucky_agreement_does_not_settle_a_map():
-    changes = {100: 0.3, 110: 0.05, 120: 0.2, 130: 0.05, 140: 0.1, 150: 0.05, 160: 0.3}
-    settling, settled = Settling(len, lambda _, now: now, 100, 0.1, 20), []
-    for count, change in changes.items():
-        settling.update({(0, at): "low" for at in range(count)}, change)
-        settled += [count] * settling.report["settled"]
-    assert settled == [150]
+def test_unsure_answers_settle_nothing():
+    settling = Settling(len, lambda *_: 0.0, Rule(20, 0.02))
+    settling.update({(0, at): "unknown" for at in range(100)}, 0)
+    assert settling.report == {"changes": [], "limit": 0.02, "settled": False}
+
+
+def test_a_legend_of_numbers_has_ranges_that_do_not_overlap(tmp_path):
+    prices = [f"{2_213_100 + 7 * (at // 3)}" for at in range(60)]
+    rows = [
+        f"Early Learning Centres,{price},{n}"
+        for price, n in zip(prices, people(40)[0]["last"], strict=True)
+    ]
+    (tmp_path / "t.csv").write_text("\n".join(["source,price,owner", *rows]))
+    source = open_source([tmp_path / "t.csv"])[0]
+    labels = map_labels(source, "price")
+    names = [f"{prices[at]} to {prices[at + 11]}" for at in range(0, 60, 12)]
+    assert [name for name, _ in labels["legend"]] == names
+    assert labels["colours"] == [colour for _, colour in labels["legend"] for _ in range(12)]
+    assert labels["tags"] == [row.split(",")[2] for row in rows]
+    assert map_labels(source, text="PRICE")["tags"] == prices
+    with pytest.raises(ValueError, match="--text cost names no column"):
+        map_labels(source, text="cost")

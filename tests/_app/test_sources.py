@@ -2,7 +2,6 @@
 
 import datetime
 import json
-import struct
 import sys
 from pathlib import Path
 
@@ -14,8 +13,8 @@ from numpy.testing import assert_allclose
 from PIL import Image
 from sample_sources import qqr, write_pictures, write_shops
 
-from sklearn_qqr._app import features, pictures
 from sklearn_qqr._app.features import open_source
+from sklearn_qqr.feature_extraction import _image_features, _opening
 
 
 def test_one_picture_saved_in_many_ways_has_one_row(tmp_path, capsys, monkeypatch):
@@ -34,7 +33,7 @@ def test_one_picture_saved_in_many_ways_has_one_row(tmp_path, capsys, monkeypatc
     (folder / "cut.png").write_bytes((folder / "00.png").read_bytes()[:200])
     for name in ("notes.txt", "._00.png", "fake.jpg"):
         (folder / name).write_text("no picture")
-    monkeypatch.setattr(pictures, "MAX_PIXELS", 10_000)
+    monkeypatch.setattr(_opening, "MAX_PIXELS", 10_000)
     source, X = open_source([folder])
     assert source.names[:3] == ["00.png", "01.png", "sub/clear.png"]
     assert_allclose(X[2:], X[[2] * 5], atol=1e-6)
@@ -47,8 +46,9 @@ def test_only_changed_pictures_are_opened_again(tmp_path, monkeypatch):
     folder, opened = write_pictures(tmp_path / "in", 4), []
     before = open_source([folder])[1]
     Image.new("RGB", (9, 9), "red").save(folder / "02.png")
+    histograms = _image_features.histograms
     monkeypatch.setattr(
-        features, "histograms", lambda one: opened.append(one) or pictures.histograms(one)
+        _image_features, "histograms", lambda one: opened.append(one) or histograms(one)
     )
     assert (open_source([folder])[1] == before).all(axis=1).tolist() == [True, True, False, True]
     assert len(opened) == 1
@@ -181,19 +181,3 @@ def test_a_workbook_gives_the_text_that_its_owner_sees():
         book.active.cell(row, 1, value).number_format = form
     book.save("t.xlsx")
     assert open_source([Path("t.xlsx")])[0].tables[0].rows == [[text] for text in shown]
-
-
-def test_odd_metadata_and_a_hot_pixel_leave_a_picture_as_it_looks(tmp_path):
-    entries = struct.pack("<HHIHH", 274, 3, 1, 6, 0) + struct.pack("<HHI4s", 282, 2, 3, b"72")
-    exif = b"Exif\0\0II*\0" + struct.pack("<IH", 8, 2) + entries + bytes(4)
-    Image.new("RGB", (60, 40)).save("odd.jpg", exif=exif)
-    assert pictures.open_picture(tmp_path, "odd.jpg", 99).size == (40, 60)
-    deep = np.tile(np.arange(100, dtype=np.uint16) * 5, (100, 1))
-    deep[0, 0] = 65535
-    Image.fromarray(deep).save("hot.tif")
-    assert np.mean(pictures.open_picture(tmp_path, "hot.tif", 100)) == pytest.approx(127, abs=3)
-
-
-def test_a_phones_heic_picture_opens():
-    picture = pictures.open_picture(Path(__file__).parents[1] / "data", "green.heic", 99)
-    assert_allclose(np.mean(picture, axis=(0, 1)), [0, 128, 0], atol=6)

@@ -4,12 +4,11 @@ const byId = (id) => document.getElementById(id);
 let toJoin = null;
 
 function showResult(isShown) {
-  const isSwitch = byId("result").hidden === isShown;
   if (byId("result").hidden !== isShown) return;
   [byId("result").hidden, byId("asking").hidden] = [!isShown, isShown];
   byId("finish").lastChild.textContent = isShown ? "Back to the questions" : "Finish";
   byId(isShown ? "grouping" : "earlier").before(byId("map"));
-  if (isSwitch) drawMap();
+  drawMap(isShown);
 }
 
 async function download(name, button) {

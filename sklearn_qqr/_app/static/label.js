@@ -66,13 +66,17 @@ function reportSettling({ changes, limit, settled }) {
   const [band, line] = byId("settling").querySelector("svg").children;
   byId("settling").hidden = changes.length < 2;
   line.setAttribute("points", changes.map(([at, value]) => `${300 * at / count},${height(value)}`).join(" "));
-  band.setAttribute("y", height(limit));
-  band.setAttribute("height", 60);
+  band.setAttribute("y", height(limit ?? 0));
+  band.setAttribute("height", limit === null ? 0 : 60);
   document.body.classList.toggle("settled", settled);
-  const changed = `The later half of your answers changed the result by ${Math.round(100 * change)}\u00a0%. `;
-  byId("verdict").textContent = !count ? "This will say when more answers have stopped changing the result."
-    : changed + (settled ? "It has settled, so you can finish."
-      : change > limit ? "It is still changing, so keep answering." : "It is too early to tell, so keep answering.");
+  byId("span").textContent = count;
+  const said = count ? [`The later half of your answers changed the result by ${Math.round(100 * change)}\u00a0%.`] : [];
+  // Only groups have a limit. No rule foretells what more answers would do for a map.
+  if (!question) said.push("No questions are left, so you can finish.");
+  else if (settled) said.push("It has settled, so you can finish.");
+  else if (limit !== null && !count) said.push("This will say when more answers have stopped changing the result.");
+  else if (limit !== null) said.push(`It is ${change > limit ? "still changing" : "too early to tell"}, so keep answering.`);
+  byId("verdict").textContent = said.join(" ");
 }
 
 function report(found) {
@@ -91,8 +95,9 @@ function report(found) {
   }
   byId("advice").textContent = quality
     ? `How often a held-out yes ranks above a held-out no, over ${quality.answers} answers; 0.5 is `
-      + "chance. The questions are hard on purpose."
+      + `chance. A difference under ${(2 * quality.error).toFixed(2)} may be luck.`
     : "";
+  reportMap();
   byId("undo").disabled = !past.length;
   byId("review").disabled = !toReview && !doubts;
   byId("review").lastChild.textContent = toReview
@@ -164,13 +169,18 @@ async function act(action) {
   isBusy = false;
 }
 
-// Beside the questions the map drifts. The last step shows the layout that is downloaded.
-function drawMap() {
+function drawMap(showsAll = false) {
   if (!map.version) return;
   byId("map").hidden = false;
   showMap ||= makeMap(byId("map"));
-  const points = byId("result").hidden ? map.points : map.finished;
-  showMap({ ...map, points, pictures: map.names.map((_, at) => `picture/small/${at}`) });
+  showMap({ ...map, pictures: map.names.map((_, at) => `picture/small/${at}`) }, showsAll);
+}
+
+// The last step must not pass off a map of earlier answers as the result.
+function reportMap() {
+  const isStale = status.fitting || status.map !== map.version;
+  byId("map").classList.toggle("stale", isStale);
+  if (byId("grouping").hidden) byId("stage").textContent = isStale ? "Drawing the map for your latest answers …" : "";
 }
 
 async function poll() {
@@ -181,6 +191,7 @@ async function poll() {
     if (found.map !== map.version) {
       map = await call("map");
       drawMap();
+      reportMap();
     }
   } catch (error) {
     complain(error.message);

@@ -1,15 +1,17 @@
 "use strict";
 // Makes a map in `holder`, and returns the function that gives it data:
-// points, names, and optionally pictures (addresses), texts (drawn where there is room), ids (saved
-// in place of the names), colours, a legend of [name, colour], links, background and a caption.
+// points, names, and optionally pictures (addresses), tags (drawn where there is room), ids and
+// texts (saved in place of the names), colours, a legend of [name, colour], links, background and a
+// caption. Its second argument says whether to show the whole map again.
 function makeMap(holder) {
   const add = (tag, className, parent = holder) =>
     parent.appendChild(Object.assign(document.createElement(tag), { className }));
   holder.classList.add("qqr-map");
-  const canvas = add("canvas", ""), tools = add("div", "tools"), search = add("input", "", tools);
+  const tools = add("div", "tools"), stage = add("div", "stage"), canvas = add("canvas", "", stage);
+  const search = add("input", "", tools);
   const lassoButton = add("button", "", tools), saveButton = add("button", "", tools);
   const foot = add("div", "foot"), legend = add("div", "legend", foot), note = add("div", "note", foot);
-  const tip = add("div", "tip"), large = add("img", "", tip), tipName = add("div", "", tip);
+  const tip = add("div", "tip", stage), large = add("img", "", tip), tipName = add("div", "", tip);
   const pen = canvas.getContext("2d"), images = new Map();
   Object.assign(search, { type: "search", placeholder: "Search by name", ariaLabel: "Search by name" });
   Object.assign(canvas, { tabIndex: 0, ariaLabel: "Map. The arrow keys pan, and + and - zoom." });
@@ -19,10 +21,11 @@ function makeMap(holder) {
   let data = { points: [], names: [] }, box, centre, zoom = 1, found = null, turn = 0;
   let layout = { key: "", shown: [] }, isDue = false, nLoading = 0;
   // Marked objects are those of the search, of a legend's entry or of the lasso, whichever was last.
-  let marks = 0, lasso = null, isMoved = false;
-  const pointers = new Map(), TEXT_BOX = [150, 17];
+  // Those that were asked for by name or kind choose their cells first; a lasso moves nothing.
+  let favoured = [], lasso = null, isMoved = false;
+  const pointers = new Map(), TEXT_BOX = [150, 17], INK = "#1b1f24";
 
-  const size = () => [holder.clientWidth, holder.clientHeight];
+  const size = () => [stage.clientWidth, stage.clientHeight];
   const scale = () => zoom * Math.min(...size().map((side, k) => Math.max(0.9 * side - 70, 50) / box.span[k]));
   const side = () => Math.round(Math.min(128, Math.sqrt(zoom) * Math.max(
     22, Math.min(64, 0.4 * Math.sqrt(size()[0] * size()[1] / data.points.length)))));
@@ -32,16 +35,16 @@ function makeMap(holder) {
   }
 
   // Each picture takes the free cell nearest to its point, within a reach. The cells are fixed to
-  // the map, so that panning moves nothing. Those that were searched for choose first.
+  // the map, so that panning moves nothing.
   function laidOut() {
-    const factor = scale(), pitch = side() + 2, key = `${factor} ${pitch} ${marks}`;
+    const factor = scale(), pitch = side() + 2, key = `${factor} ${pitch}`;
     if (key === layout.key) return layout.shown;
     // On a crowded map, long moves would only blur the outlines of the groups.
     const isRoomy = box.span[0] * box.span[1] * (factor / pitch) ** 2 > data.points.length;
     const taken = new Set(), shown = [], reach = isRoomy ? 3 : 1, steps = [];
     for (let i = -reach; i <= reach; i++) for (let j = -reach; j <= reach; j++) steps.push([i, j]);
     steps.sort((a, b) => Math.hypot(...a) - Math.hypot(...b));
-    let waiting = [...new Set([...(found || []), ...data.points.keys()])];
+    let waiting = [...new Set([...favoured, ...data.points.keys()])];
     for (const allowed of [steps.slice(0, 1), steps]) {
       waiting = waiting.filter((at) => {
         const [u, v] = data.points[at].map((value) => Math.round(value * factor / pitch));
@@ -70,7 +73,7 @@ function makeMap(holder) {
   // A text is drawn beside its point if no other is in the way. The marked ones choose first.
   function drawTexts(place, inView, marked) {
     const [wide, high] = TEXT_BOX, rows = new Map(), offset = centre[1] * scale();
-    Object.assign(pen, { font: "12px system-ui, sans-serif", lineWidth: 3, strokeStyle: "#fff", fillStyle: "#1b1f24" });
+    Object.assign(pen, { font: "12px system-ui, sans-serif", lineWidth: 3, strokeStyle: "#fff", fillStyle: INK });
     let count = 0;
     for (const at of found?.length ? marked : data.points.keys()) {
       const [own, y] = place(data.points[at]), row = Math.round((y - offset) / high);
@@ -79,7 +82,7 @@ function makeMap(holder) {
       const isInWay = ([u, v]) => Math.abs(u - x) < wide + 8 && Math.abs(v - y) < high;
       if ([-1, 0, 1].some((step) => rows.get(row + step)?.some(isInWay))) continue;
       rows.set(row, [...(rows.get(row) || []), [x, y]]);
-      const letters = [...data.texts[at]], text = letters.length > 25 ? `${letters.slice(0, 24).join("")}…` : data.texts[at];
+      const letters = [...data.tags[at]], text = letters.length > 25 ? `${letters.slice(0, 24).join("")}…` : data.tags[at];
       const start = isLeft ? x + Math.max(wide - pen.measureText(text).width, 0) : x;
       pen.strokeText(text, start, y + 4, wide);
       pen.fillText(text, start, y + 4, wide);
@@ -113,8 +116,10 @@ function makeMap(holder) {
       if (!inView(spot)) return;
       nInView++;
       pen.globalAlpha = found && !marked.has(at) ? 0.2 : 1;
-      if (marked.has(at)) dot(spot, "#d55e00", 5);
-      else dot(spot, data.colours?.[at] || (data.pictures ? "#9aa3ad" : "#0072b2"), data.pictures ? 1.5 : 2.5);
+      // A mark is an outline, since any colour could be a legend's entry.
+      if (marked.has(at)) dot(spot, INK, 5);
+      const radius = marked.has(at) ? 3.5 : data.pictures ? 1.5 : 2.5;
+      dot(spot, data.colours?.[at] || (data.pictures ? "#9aa3ad" : "#0072b2"), radius);
     });
     for (const [at, point] of data.pictures ? laidOut() : []) {
       const spot = place(point), image = inView(spot, edge) && imageOf(at);
@@ -125,16 +130,16 @@ function makeMap(holder) {
       pen.globalAlpha = found && !marked.has(at) ? 0.2 : 1;
       pen.drawImage(image, spot[0] - w / 2, spot[1] - h / 2, w, h);
       if (!marked.has(at) && !data.colours) continue;
-      Object.assign(pen, { strokeStyle: marked.has(at) ? "#d55e00" : data.colours[at], lineWidth: 3 });
+      Object.assign(pen, { strokeStyle: data.colours?.[at] || INK, lineWidth: 3 });
       pen.strokeRect(spot[0] - w / 2, spot[1] - h / 2, w, h);
     }
     pen.globalAlpha = 1;
-    if (data.texts) drawTexts(place, inView, marked);
+    if (data.tags) drawTexts(place, inView, marked);
     if (lasso) {
       pen.beginPath();
       for (const spot of lasso) pen.lineTo(...spot);
       pen.closePath();
-      Object.assign(pen, { strokeStyle: "#d55e00", lineWidth: 2 }).stroke();
+      Object.assign(pen, { strokeStyle: INK, lineWidth: 2 }).stroke();
     }
     const parts = [data.caption, `${nInView} of ${data.points.length} in view.`];
     if (data.pictures && nPictures < nInView) parts.push(`${nPictures} have room for a picture: zoom in for more.`);
@@ -212,10 +217,10 @@ function makeMap(holder) {
     if (after.length === 2 && apart(before)) zoomAt(to, apart(after) / apart(before));
   };
 
-  function mark(objects) {
+  function mark(objects, areFavoured = true) {
     [found, turn, tip.hidden, saveButton.hidden] = [objects, 0, true, !objects?.length];
     saveButton.textContent = `Save ${objects?.length} as CSV`;
-    marks++;
+    if (areFavoured) [favoured, layout.key] = [objects || [], ""];
     redraw();
   }
 
@@ -227,8 +232,16 @@ function makeMap(holder) {
     const inside = [...data.points.keys()].filter((at) =>
       pen.isPointInPath(outline, ...place(seen.get(at) || data.points[at])));
     [lasso, search.value, lassoButton.ariaPressed] = [null, "", "false"];
-    mark(inside.length ? inside : null);
+    mark(inside.length ? inside : null, false);
   }
+
+  holder.addEventListener("keydown", (event) => {
+    if (event.key !== "Escape") return;
+    pointers.clear();
+    [lasso, search.value, lassoButton.ariaPressed] = [null, "", "false"];
+    mark(null, found === favoured);
+    canvas.focus();
+  });
 
   lassoButton.onclick = () => { lassoButton.ariaPressed = String(lassoButton.ariaPressed !== "true"); };
   saveButton.onclick = () => {
@@ -257,14 +270,13 @@ function makeMap(holder) {
     mark(wanted ? [...data.names.keys()].filter((at) => data.names[at].toLowerCase().includes(wanted)) : null);
   };
   search.onkeydown = (event) => {
-    if (event.key === "Escape") canvas.focus();
     if (event.key !== "Enter" || !found?.length) return;
     const at = found[turn++ % found.length];
     [centre, zoom, isMoved] = [data.points[at], Math.max(zoom, 3), true];
     redraw();
     showTip(at, middle());
   };
-  new ResizeObserver(redraw).observe(holder);
+  new ResizeObserver(redraw).observe(stage);
 
   function showLegend() {
     legend.replaceChildren();
@@ -280,18 +292,17 @@ function makeMap(holder) {
     }
   }
 
-  // A later layout keeps the view and the marks. An untouched view widens if it must.
-  return (given) => {
-    const isFirst = !box;
+  // A later layout keeps the marks, and the view if that was moved.
+  return (given, showsAll = false) => {
     [data, layout.key] = [given, ""];
-    const ends = [0, 1].map((k) => [...data.points, ...(data.background || [])].reduce(
-      ([low, high], point) => [Math.min(low, point[k]), Math.max(high, point[k])], [Infinity, -Infinity]));
-    if (isFirst) {
+    if (!box) showLegend();
+    if (showsAll) [zoom, isMoved] = [1, false];
+    if (!isMoved) {
+      const ends = [0, 1].map((k) => [...data.points, ...(data.background || [])].reduce(
+        ([low, high], point) => [Math.min(low, point[k]), Math.max(high, point[k])], [Infinity, -Infinity]));
       centre = ends.map(([low, high]) => (low + high) / 2);
-      showLegend();
+      box = { span: ends.map(([low, high]) => high - low || 1e-9) };
     }
-    const span = ends.map(([low, high], k) => 2 * Math.max(centre[k] - low, high - centre[k]) || 1e-9);
-    if (!isMoved) box = { span: span.map((own, k) => Math.max(own, box?.span[k] || 0)) };
     redraw();
   };
 }
