@@ -15,14 +15,16 @@ from ._storage import version1 as _version1
 from ._storage import version2 as _version2
 from ._storage import version3 as _version3
 from ._storage import version4 as _version4
+from ._storage import version5 as _version5
 from ._tables.pair_labels import PairLabels
 
 _version1.register()
 _version2.register()
 _version3.register()
 _version4.register()
+_version5.register()
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 __all__ = [
     "InfeasibleError",

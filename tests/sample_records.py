@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics.cluster import pair_confusion_matrix
 
+from sklearn_qqr import RecordMatcher
+
 
 def words(rng, count, syllables=3):
     letters = rng.choice([*"bdfgklmnprstvz"], (count, syllables)).astype(object)
@@ -39,3 +41,30 @@ def people(count, per_home=1, seed=0):
 def pair_f1(found, truth):
     counts = pair_confusion_matrix(np.asarray(truth), np.asarray(found))
     return 2 * counts[1, 1] / (2 * counts[1, 1] + counts[0, 1] + counts[1, 0])
+
+
+def asked(X, truth, n_answers, **given):
+    """Return a fit on the true answers to its own questions, and the rows that those touch."""
+    matcher, pairs = RecordMatcher(warm_start=True), np.empty((0, 2), int)
+    while True:
+        is_yes = truth[pairs[:, 0]] == truth[pairs[:, 1]]
+        matcher.fit(X, must_link=pairs[is_yes], cannot_link=pairs[~is_yes], **given)
+        if len(pairs) >= n_answers:
+            assert len(np.unique(pairs, axis=0)) == len(pairs)
+            return matcher, np.isin(np.arange(len(truth)), pairs)
+        pairs = np.vstack([pairs, matcher.suggest_pairs(10)])
+
+
+def worn_people(count, seed=0):
+    """Each person has four records, and nearly a third of the cells are blank or wrong."""
+    rng = np.random.default_rng(seed)
+    person = np.arange(count).repeat(4)
+    columns = [rng.choice(words(rng, size), count)[person] for size in (40, 80, 12, 5 * count)]
+    cells, luck = np.column_stack(columns), rng.random((len(person), 4))
+    cells[luck < 0.3] = words(rng, np.sum(luck < 0.3))
+    cells[luck < 0.18] = ""
+    return pd.DataFrame(cells, columns=["first", "last", "town", "street"]), person
+
+
+def pairs_within(groups):
+    return np.argwhere(np.triu(np.equal.outer(groups, groups), 1))

@@ -1,42 +1,9 @@
 """Other ways to match records. Each takes a task, and returns each row's group."""
 
-import io
 import logging
-import re
-import tempfile
 import warnings
-from contextlib import redirect_stdout
-from pathlib import Path
 
 import numpy as np
-
-
-def by_release(task, counts, seed, wrong):
-    """Answer the questions of commit 23cc775, which must be the package that is imported.
-
-    Return the groups, and the precision that it expects, after each count of answers.
-    """
-    from sklearn_qqr._app.features import open_source
-    from sklearn_qqr._app.matching import write_matches
-    from sklearn_qqr._app.questions import Questions
-
-    warnings.simplefilter("ignore")
-    says_yes, answers, found = task.oracle(seed, wrong), {}, []
-    with tempfile.TemporaryDirectory() as folder:
-        source, X = open_source(task.save(folder))
-        questions, path = Questions(source, X), Path(folder, "matches.csv")
-        # Its questions have no seed, so the seeds differ in when the fits come.
-        while len(answers) < max(counts):
-            if len(answers) % 30 == 12 + 4 * seed and questions.can_learn(answers):
-                questions.refill(answers)
-            pair = next(questions.upcoming(answers))
-            answers[pair] = "high" if says_yes(*pair) else "low"
-            if len(answers) in counts:
-                with redirect_stdout(said := io.StringIO()):
-                    write_matches(source, X, answers, path, None, False)
-                expected = float(re.search(r"precision ([\d.]+\d)", said.getvalue())[1])
-                found.append((task.groups_in(path), expected))
-    return found
 
 
 def by_dedupe(task, count, seed):

@@ -14,13 +14,13 @@ import pandas as pd
 import record_peers
 from benchmark_data import print_table
 from joblib import Parallel, delayed
-from measuring import timed, with_checkout
+from measuring import timed
 from record_tables import crowd, harder_tasks, load_tasks
 
 SEEDS, COUNTS, BATCH = range(3), (0, 50, 200), 10
 
 
-def answered(task, seed, wrong=0.0):
+def answered(task, seed, wrong=0.0, batch=BATCH):
     """Yield a fit, and its pairs and answers, after each batch of its own questions."""
     from sklearn_qqr import RecordMatcher
 
@@ -30,7 +30,7 @@ def answered(task, seed, wrong=0.0):
     while True:
         matcher.fit(table, must_link=pairs[is_yes], cannot_link=pairs[~is_yes], sides=task.sides)
         yield matcher, pairs, is_yes
-        new = matcher.suggest_pairs(BATCH)
+        new = matcher.suggest_pairs(batch)
         pairs, is_yes = np.vstack([pairs, new]), np.append(is_yes, [says_yes(*p) for p in new])
 
 
@@ -42,15 +42,15 @@ def figures(task, seed, wrong):
     from sklearn_qqr._app.jobs import GROUPS_SETTLE
     from sklearn_qqr._app.settling import change_of_groups
 
-    found, labels, stop, (least, limit) = [], [], None, GROUPS_SETTLE
+    found, labels, stop, rule = [], [], None, GROUPS_SETTLE
     sides = np.zeros(len(task.entities), bool) if task.sides is None else task.sides
     for step, (fit, *_) in enumerate(answered(task, seed, wrong)):
         labels.append(fit.labels_)
         if step * BATCH in COUNTS:
             f1, precision, recall = task.score(fit.labels_)
             found.append([f1, fit.expected_precision_ - precision, fit.expected_recall_ - recall])
-        is_due = stop is None and least <= step * BATCH <= COUNTS[-1] and not wrong
-        if is_due and change_of_groups(labels[step // 2], labels[step], sides) <= limit:
+        is_due = stop is None and rule.least_answers <= step * BATCH <= COUNTS[-1] and not wrong
+        if is_due and change_of_groups(labels[step // 2], labels[step], sides) <= rule.limit:
             stop = step
         if step >= max(COUNTS[-1] // BATCH, 2 * (stop or 0)):
             break
@@ -137,10 +137,10 @@ def show_splink(tasks):
 
 
 if __name__ == "__main__":
-    parts = ["tables", "harder", "speed", "release", "dedupe", "splink"]
+    parts = ["tables", "harder", "speed", "dedupe", "splink"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="folder with one folder for each table")
-    parser.add_argument("--release", type=Path, help="a checkout of commit 23cc775")
+    parser.add_argument("--release", type=Path, help="another checkout, to time beside this one")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     options = parser.parse_args()
     tables, old = load_tasks(options.folder), options.release and options.release.resolve()
@@ -150,9 +150,6 @@ if __name__ == "__main__":
         show_accuracy(harder_tasks(tables), noises=[0.0])
     if "speed" in options.only:
         show_speed(tables, old)
-    if "release" in options.only and old:
-        by_release = record_peers.by_release
-        show_peer(tables, "23cc775", lambda t, s: with_checkout(old, by_release, t, COUNTS, s, 0))
     if "dedupe" in options.only:
         by_dedupe = record_peers.by_dedupe
         show_peer(tables, "dedupe", lambda t, s: [(by_dedupe(t, n, s), 0) for n in COUNTS[1:]])

@@ -11,22 +11,31 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import check_count, make_generator
-from .._labels.store import LabelStore
-from .._records.answers import Answers
+from .._labels.names import name_of
+from .._quantify.result import Violation
+from .._records.answers import MatchAnswers
+from .._records.fitting import Fits
 from .._records.guess import Guess, first_guess
-from .._records.learned import LearnedTerm
+from .._records.learned import MetricTerm
 from .._records.matching import DEFAULT_CUT, match
-from .._records.model import MatchModel
+from .._records.odds import OddsModel, explained
 from .._records.placing import place
-from .._records.table import Table
+from .._records.table import ComparedTable
 from .._runtime.budget import Budget
-from .._runtime.notices import warn
+from .._runtime.notices import BindingOnlyWarning, ContradictionWarning, GuessWarning, warn
 from .._runtime.threads import threads_for
 from .._storage.format import Versioned, public_in
+from .._tables.edges import index_pairs, pair_cells
 from .._typing import Array
-from .inputs import combine_labels, gather_labels
-from .record_inputs import are_equal, check_features, check_sides, compared_columns, read_table
-from .rows import check_row_names
+from .record_inputs import (
+    are_equal,
+    check_features,
+    check_sides,
+    compared_columns,
+    read_answers,
+    read_corrections,
+    read_table,
+)
 
 
 @public_in("sklearn_qqr")
@@ -82,7 +91,7 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
     """
 
     # What `warm_start` keeps: the seed, the table and its guess. It is never stored.
-    _kept: tuple[int, Table, Guess] | None = None
+    _kept: tuple[int, ComparedTable, Guess] | None = None
 
     def __init__(
         self,
@@ -111,6 +120,11 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
     def _stored_state(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_kept"}
 
+    def __copy__(self) -> "RecordMatcher":
+        twin = object.__new__(type(self))
+        twin.__dict__ = {**vars(self)}  # with what `warm_start` keeps, which a pickle leaves out
+        return twin
+
     def _checked_cut(self) -> float:
         cut = DEFAULT_CUT if self.threshold is None else self.threshold
         if isinstance(cut, bool) or not (isinstance(cut, Real) and 0 <= float(cut) <= 1):
@@ -120,7 +134,9 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
                 raise ValueError(f"{name} must be True or False; got {getattr(self, name)!r}.")
         return float(cut)
 
-    def _prepared(self, cells: Array, features: Any, sides: Array) -> tuple[int, Table, Guess]:
+    def _prepared(
+        self, cells: Array, features: Any, sides: Array
+    ) -> tuple[int, ComparedTable, Guess]:
         seed = int(make_generator(self.random_state).integers(2**31))
         if self.warm_start and self._kept is not None:
             kept_seed, table, guess = self._kept
@@ -129,7 +145,7 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
                 if seed != kept_seed:
                     guess = first_guess(table, np.random.default_rng(seed))
                 return seed, table, guess
-        table = Table(cells, features, sides, self.n_jobs)
+        table = ComparedTable(cells, features, sides, self.n_jobs)
         return seed, table, first_guess(table, np.random.default_rng(seed))
 
     def fit(
@@ -141,6 +157,7 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
         cannot_link: Any = None,
         sides: Any = None,
         features: Any = None,
+        corrections: Any = None,
     ) -> "RecordMatcher":
         """Find the groups. Without answers they are a guess, and a warning says so.
 
@@ -158,6 +175,9 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
         features : array-like or sparse matrix of shape (n, n_features), optional
             A vector for each row. Their cosine is compared too, and so is the metric that the
             answers teach on them. With these, X may have no columns.
+        corrections : PairLabels, optional
+            Pairs that you found wrong in the groups. They change the groups of their own records
+            and no others, teach nothing, and overrule an answer about the same pair.
 
         Returns
         -------
@@ -172,41 +192,53 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
                 f"No columns are left to compare: X has 0 feature(s) (shape={(n, 0)}) while a "
                 "minimum of 1 is required. Give it columns, or name fewer in ignore."
             )
-        store = _labels(X, sides, y, must_link, cannot_link)
+        store = read_answers(X, sides, y, must_link, cannot_link)
+        fixes = read_corrections(X, sides, corrections)
         validate_data(self, X if names else np.empty((n, 0)), skip_check_array=True)
         with threads_for(0):
             say(f"comparing {n:,} records")
             seed, table, guess = self._prepared(cells[:, columns], features, sides)
-            answers = Answers.of(store, sides, np.random.default_rng(seed))
+            answers = MatchAnswers.of(store, sides, np.random.default_rng(seed))
             say(f"weighing {len(guess.candidates):,} candidates by {len(answers.pairs):,} answers")
-            learned = LearnedTerm.fit(features, answers, seed)
-            model = MatchModel(table, guess, answers, learned)
+            learned = MetricTerm.fit(features, answers, seed)
+            fits = Fits(table, guess, answers, learned)
             say("grouping")
-            found = match(model, cut, self.one_to_one, seed)
+            found = match(
+                fits,
+                MatchAnswers.of(fixes, sides, np.random.default_rng(seed)),
+                cut,
+                self.one_to_one,
+                seed,
+            )
+        model = found.model
         self._kept = (seed, table, guess) if self.warm_start else None
         self._cells, self._features, self._sides = table.cells, features, sides
-        self._columns, self._field_of, self._weights = columns, table.field_of, model.weights[2:]
-        self._metric, self._cut = None if learned is None else learned.metric, cut
+        self._columns, self._layout, self._cut = columns, table.layout, cut
+        self._weights, self._rivals = model.odds.weights, model.odds.rivals
+        self._metric = None if model.odds.metric is None else model.odds.metric.metric
+        self._names = store.names or fixes.names
         self._questions, self.labels_ = found.questions, found.labels
         self.pairs_, self.probabilities_ = found.pairs, found.chances
         self.expected_precision_, self.expected_recall_ = found.precision, found.recall
         self.feature_importances_ = np.zeros(len(names))
         self.feature_importances_[columns] = found.shares
-        self._doubts = answers.pairs, np.abs(answers.is_yes - model.foreseen(answers.pairs))
-        _warn_of_answers(answers, found.broken)
+        self._doubts = answers.pairs, answers.is_yes, model.foreseen(answers.pairs)
+        _warn_of_answers(fits, found.broken)
         return self
 
     def fit_predict(self, X: Any, y: Any = None, **arguments: Any) -> Array:
         """Fit, and return `labels_`. The arguments are those of `fit`."""
         return self.fit(X, y, **arguments).labels_
 
-    def suggest_pairs(self, n: int = 10) -> Array:
+    def suggest_pairs(self, n: int = 10, *, n_pairs: int | None = None) -> Array:
         """Return the pairs most worth asking about, the best first.
 
         Parameters
         ----------
         n : int, default=10
             How many. There are fewer if the open questions run out; a fit keeps about a thousand.
+        n_pairs : int, optional
+            The same, by the name that the other estimators use. It overrules `n`.
 
         Returns
         -------
@@ -214,13 +246,83 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
             Row positions. No pair has an answer yet, or is of two exact copies.
         """
         check_is_fitted(self)
-        check_count("n", n)
-        return self._questions[:n].copy()
+        name, count = ("n", n) if n_pairs is None else ("n_pairs", n_pairs)
+        check_count(name, count)
+        return self._questions[:count].copy()
+
+    def _odds_model(self, table: ComparedTable) -> OddsModel:
+        metric = None if self._metric is None else MetricTerm.of(self._metric, table.features)
+        return OddsModel(table, metric, self._weights, self._rivals)
+
+    def explain_pairs(self, pairs: Any) -> dict[str, Array]:
+        """Return what each column adds to the log odds that two fitted rows are a match.
+
+        Without `warm_start`, each call reads the fitted table again, so give many pairs at once.
+
+        Parameters
+        ----------
+        pairs : array-like of shape (n_pairs, 2)
+            Row positions in the table of the fit.
+
+        Returns
+        -------
+        dict of ndarray of shape (n_pairs,)
+            The terms by name, ready for ``pandas.DataFrame``. Each compared column has one, and
+            columns that are compared as one share a name such as "first / last". Then come
+            "whole record", "features" if the fit had any, "rivals" and "offset". They add up to
+            the log odds by the comparisons alone, whatever the answers say of the pair.
+        """
+        check_is_fitted(self)
+        rows = index_pairs(pair_cells(pairs, "pairs"), len(self.labels_), None)
+        if self._rivals is None:
+            warn(
+                "An earlier release stored this matcher without its rivals. Fit it again for those."
+            )
+        if self._kept is None:
+            table = ComparedTable(
+                self._cells, self._features, self._sides, self.n_jobs, self._layout
+            )
+        else:
+            table = self._kept[1]
+        default = [f"x{at}" for at in range(self.n_features_in_)]
+        titles = np.array(getattr(self, "feature_names_in_", default))[self._columns].tolist()
+        return explained(self._odds_model(table), rows, titles)
+
+    def worst_pairs(self, n_pairs: int = 10) -> list[Violation]:
+        """Return the answers that are most likely to be wrong, worst first.
+
+        Parameters
+        ----------
+        n_pairs : int, default=10
+            How many.
+
+        Returns
+        -------
+        list of named tuples ``(first, second, label, value, violation)``
+            `first` and `second` are row positions, or names if the labels have them. `label` is
+            "high" or "low". `value` is the pair's probability by the comparisons alone, and
+            `violation` is how far that is from the answer's 1 or 0.
+        """
+        check_is_fitted(self)
+        check_count("n_pairs", n_pairs)
+        pairs, is_yes, chances = self._doubts
+        misses = np.abs(is_yes - chances)
+        return [
+            Violation(
+                first=name_of(pairs[at, 0], self._names),
+                second=name_of(pairs[at, 1], self._names),
+                label="high" if is_yes[at] else "low",
+                value=float(chances[at]),
+                violation=float(misses[at]),
+            )
+            for at in np.argsort(-misses, kind="stable")[:n_pairs]
+        ]
 
     def predict(self, X: Any, *, features: Any = None) -> Array:
         """Return the group that each new record belongs to, or -1.
 
-        Each call reads the fitted table again, so give many records at once.
+        A record is weighed as a fit would weigh it, so it must be likelier than the rivals that
+        claim its partners. Each call reads the fitted table again, so give many records at once.
 
         Parameters
         ----------
@@ -250,35 +352,27 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
                 [known, features.toarray() if sparse.issparse(features) else features]
             )
         cells = np.vstack([self._cells, cells[:, self._columns]])
-        table = Table(cells, features, self._sides, self.n_jobs, self._field_of)
-        learned = None if self._metric is None else LearnedTerm.of(self._metric, features)
-        return place(table, learned, self._weights, self.labels_, self._cut)
+        table = ComparedTable(cells, features, self._sides, self.n_jobs, self._layout)
+        return place(self._odds_model(table), self.labels_, self._cut)
 
 
-def _labels(X: Any, sides: Array, y: Any, must_link: Any, cannot_link: Any) -> LabelStore:
-    stores = gather_labels(X, len(sides), y, None, must_link, cannot_link, target_type="classes")
-    store = combine_labels(stores, "fit") if stores else LabelStore(len(sides))
-    check_row_names(X, store)
-    first, second = store.listed()
-    is_within = (sides[first] == sides[second]) & (store.codes == store.scale.high)
-    if sides.any() and is_within.any():
-        raise ValueError(
-            f"Rows {first[is_within][0]} and {second[is_within][0]} are a must-link, but lie on "
-            "one of the sides. Positions count through both tables. To match within a table too, "
-            "leave sides out."
-        )
-    return store
-
-
-def _warn_of_answers(answers: Answers, broken: Array) -> None:
-    if not len(answers.pairs):
+def _warn_of_answers(fits: Fits, broken: Array) -> None:
+    if not len(fits.answers.pairs):
         warn(
             "There are no answers yet, so the groups and their expected precision are a guess. "
-            "Answer about 50 of the suggested pairs."
+            "Answer about 50 of the suggested pairs.",
+            GuessWarning,
+        )
+    elif not fits.can_learn:
+        warn(
+            "The answers only bind their own records, since they hold no yes and no that are hard "
+            "to tell apart. The other groups are a guess. Answer about 50 of the suggested pairs.",
+            BindingOnlyWarning,
         )
     if len(broken):
         listed = ", ".join(f"({one}, {other})" for one, other in broken[:5].tolist())
         warn(
             f"Some answers contradict each other: the must-links {listed} would join two records "
-            "that have a cannot-link, and are not kept. Correct one of those answers."
+            "that have a cannot-link, and are not kept. Correct one of those answers.",
+            ContradictionWarning,
         )

@@ -9,9 +9,15 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
+from .._labels.cells import as_cells, numbers_in
 from .._labels.names import abridge
+from .._labels.store import LabelStore
 from .._records.cells import cell_text
+from .._runtime.notices import warn
+from .._tables.pair_labels import PairLabels, store_of
 from .._typing import Array
+from .inputs import combine_labels, gather_labels
+from .rows import check_row_names
 
 
 def _columns(X: Any) -> tuple[list[Any], list[list[Any]], int]:
@@ -90,3 +96,41 @@ def are_equal(one: Any, other: Any) -> bool:
     if sparse.issparse(one) and sparse.issparse(other):
         return bool(one.shape == other.shape and not (one != other).nnz)
     return type(one) is type(other) and np.array_equal(one, other)
+
+
+def read_answers(X: Any, sides: Array, y: Any, must_link: Any, cannot_link: Any) -> LabelStore:
+    reading: dict[str, Any] = {"target_type": "classes", "unlabeled": np.nan}
+    stores = gather_labels(X, len(sides), y, None, must_link, cannot_link, **reading)
+    if (
+        y is not None
+        and not isinstance(y, PairLabels)
+        and (count := np.sum(numbers_in(as_cells(y).ravel()) == -1)) > 1
+    ):
+        warn(f"-1 in y is read as one group of {count:,} rows. If it means unknown, give None.")
+    store = combine_labels(stores, "fit") if stores else LabelStore(len(sides))
+    return _checked_against(X, sides, store)
+
+
+def read_corrections(X: Any, sides: Array, corrections: Any) -> LabelStore:
+    if corrections is None:
+        return LabelStore(len(sides))
+    store = store_of(corrections) if isinstance(corrections, PairLabels) else None
+    if store is None or store.n_objects != len(sides) or store.implied_counts.any():
+        raise ValueError(
+            f"corrections must be a PairLabels that lists pairs of the {len(sides)} rows, such as "
+            "PairLabels.from_pairs(len(X), must_link=..., cannot_link=...)."
+        )
+    return _checked_against(X, sides, store)
+
+
+def _checked_against(X: Any, sides: Array, store: LabelStore) -> LabelStore:
+    check_row_names(X, store)
+    first, second = store.listed()
+    is_within = (sides[first] == sides[second]) & (store.codes == store.scale.high)
+    if sides.any() and is_within.any():
+        raise ValueError(
+            f"Rows {first[is_within][0]} and {second[is_within][0]} are a must-link, but lie on "
+            "one of the sides. Positions count through both tables. To match within a table too, "
+            "leave sides out."
+        )
+    return store

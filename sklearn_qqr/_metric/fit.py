@@ -16,7 +16,7 @@ from .._labels.store import LabelStore
 from .._numerics.axes import leading_axes
 from .._numerics.vectors import pair_products
 from .._runtime.model import Fit, Settings
-from .._runtime.notices import warn
+from .._runtime.notices import PlainMetricWarning, warn
 from .._typing import Array
 from .coordinates import Coordinates, Rows, without_wild_cells
 from .geometry import Whitening
@@ -56,7 +56,10 @@ class Learned:
     def warn_if_plain(self) -> None:
         is_due = self.why_plain and self.task.n_labels >= PLENTY_OF_LABELS
         if is_due and not self.task.settings.budget.was_stopped:
-            warn(f"The labels taught the metric nothing, so it is the plain one: {self.why_plain}")
+            warn(
+                f"The labels taught the metric nothing, so it is the plain one: {self.why_plain}",
+                PlainMetricWarning,
+            )
 
     def evidence(self, folds: Folds) -> Evidence:
         return self.task.evidence(self.sample, folds.cv, folds.values)

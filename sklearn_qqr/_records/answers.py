@@ -18,7 +18,7 @@ IMPLIED_PAIRS = 1000
 
 
 @dataclass(frozen=True)
-class Answers:
+class MatchAnswers:
     """`pairs` of shape (n_answers, 2) have a yes or a no. `store` may imply more."""
 
     store: LabelStore
@@ -27,7 +27,7 @@ class Answers:
     weights: Array
 
     @classmethod
-    def of(cls, store: LabelStore, sides: Array, rng: np.random.Generator) -> "Answers":
+    def of(cls, store: LabelStore, sides: Array, rng: np.random.Generator) -> "MatchAnswers":
         drawn = sample_pairs(store, IMPLIED_PAIRS, len(store.keys), rng)
         drawn = drawn[(sides[drawn.first] != sides[drawn.second]) | ~sides.any()]
         drawn = drawn[(drawn.codes == LOW) | (drawn.codes == store.scale.high)]
@@ -58,21 +58,28 @@ class Answers:
     def yeses(self) -> Array:
         return np.vstack([self._listed(self.store.scale.high), chained(self._classes)])
 
-    def bound(self, copies: Array) -> tuple[Array, Array]:
+    @cached_property
+    def noes(self) -> Array:
+        return self._listed(LOW)
+
+    def bound(self, copies: Array, within: Array | None = None) -> tuple[Array, Array]:
         """Return a number that records share if yeses, or the links `copies`, tie them together.
 
-        Also return the yeses that could not be kept, since they would join a no.
+        Also return the yeses that could not be kept, since they would join a no. Records that
+        share a number in `within` are tied first, whatever the answers say.
         """
-        noes, links = defaultdict(set), np.vstack([self.yeses, copies])
-        for number, pair in enumerate(self._listed(LOW).tolist()):
+        given = copies[:0] if within is None else chained(within)
+        noes, links = defaultdict(set), np.vstack([given, self.yeses, copies])
+        for number, pair in enumerate(self.noes.tolist()):
             for end in pair:
                 noes[end].add(number)
         ends, broken = np.unique(links), []
         sets, classes = DisjointSet(ends.tolist()), self._classes.copy()
-        for at, pair in enumerate(links.tolist()):
+        for at, pair in enumerate(links.tolist(), -len(given)):
             one, other = sets[pair[0]], sets[pair[1]]
             has_two_classes = len({classes[one], classes[other]} - {-1}) == 2
-            if one != other and (has_two_classes or not noes[one].isdisjoint(noes[other])):
+            is_forbidden = has_two_classes or not noes[one].isdisjoint(noes[other])
+            if one != other and is_forbidden and at >= 0:
                 broken += [pair] * (at < len(self.yeses))
             elif sets.merge(one, other):
                 classes[sets[one]] = max(classes[one], classes[other])
@@ -91,8 +98,9 @@ class Answers:
         classed = np.flatnonzero(self._classes >= 0)
         heads = classed[np.unique(self._classes[classed], return_index=True)[1]]
         # The first class in a group stays there, and the others leave.
-        leavers = {*units[heads[chained(groups[heads])[:, 1]]].tolist()}
-        noes, firmness = self._listed(LOW), np.bincount(units, holds)
+        rivals = heads[chained(groups[heads])]
+        leavers = {*units[rivals[~share(units, rivals), 1]].tolist()}
+        noes, firmness = self.noes, np.bincount(units, holds)
         clashes = units[noes[share(groups, noes)]]
         n_clashes = np.bincount(clashes.ravel())
         for pair in clashes.tolist():

@@ -1,5 +1,6 @@
 """The pairs that are worth weighing, found without listing all the pairs."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,8 +18,28 @@ SEARCHED_COPIES = 3
 PAIRS_PER_BATCH = 10_000
 
 
-def _mean_cosines(pairs: Array, views: list[Any]) -> Array:
-    return np.asarray(np.mean([cosines(view, *pairs.T) for view in views], axis=0))
+@dataclass(frozen=True, eq=False)
+class View:
+    """A unit row for every record, and how much their cosines count in a pair's likeness."""
+
+    units: Any
+    weight: float
+
+
+def _mean_cosines(pairs: Array, views: list[View]) -> Array:
+    values = [cosines(view.units, *pairs.T) for view in views]
+    return np.asarray(np.average(values, axis=0, weights=[view.weight for view in views]))
+
+
+def _beside_in_order(field: Field, queries: Array, targets: Array) -> Array:
+    """Pair each query that has a number with the targets next below and next above it."""
+    queries, targets = (rows[np.isfinite(field.numbers[rows])] for rows in (queries, targets))
+    if not len(targets):
+        return np.empty((0, 2), np.int64)
+    targets = targets[np.argsort(field.numbers[targets], kind="stable")]
+    known, asked = field.numbers[targets], field.numbers[queries]
+    places = np.append(np.searchsorted(known, asked) - 1, np.searchsorted(known, asked, "right"))
+    return np.column_stack([np.tile(queries, 2), targets[places.clip(0, len(targets) - 1)]])
 
 
 def _holders(field: Field, rows: Array, codes: Array, rng: np.random.Generator) -> Array:
@@ -29,9 +50,9 @@ def _holders(field: Field, rows: Array, codes: Array, rng: np.random.Generator) 
 
 
 class Search:
-    """Each of the `views` has a unit row for every record. Pairs have shape (n_pairs, 2)."""
+    """Pairs have shape (n_pairs, 2)."""
 
-    def __init__(self, views: list[Any], sides: Array, copies: Array, n_jobs: int | None) -> None:
+    def __init__(self, views: list[View], sides: Array, copies: Array, n_jobs: int | None) -> None:
         self.views, self.sides, self.n_jobs, self.has_two = views, sides, n_jobs, bool(sides.any())
         copies = copies[: len(sides)]
         # How many earlier rows of its own table each record is a copy of.
@@ -48,7 +69,9 @@ class Search:
         return found[ends[:, 0] != ends[:, 1]]
 
     def nearest_to(self, queries: Array, targets: Array) -> Array:
-        return np.vstack([nearest(v, queries, targets, N_NEAREST, self.n_jobs) for v in self.views])
+        return np.vstack(
+            [nearest(view.units, queries, targets, N_NEAREST, self.n_jobs) for view in self.views]
+        )
 
     @cached_property
     def neighbours(self) -> Array:
@@ -83,6 +106,7 @@ class Search:
             first = np.append(sharing, _holders(field, queries, near[:, 0], rng))
             second = _holders(field, targets, np.append(field.codes[sharing], near[:, 1]), rng)
             found.append(np.column_stack([first, second]))
+            found.append(_beside_in_order(field, queries, targets))
         return np.vstack(found)
 
     def at_random(self, count: int, rng: np.random.Generator) -> Array:

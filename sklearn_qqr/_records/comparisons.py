@@ -1,14 +1,18 @@
 """Comparisons turn a pair of records into terms, whose weighted sum is its log odds of a match.
 
 Every term grows with likeness, and is 0 where a cell is blank. `first` and `second` are positions
-of shape (n_pairs,), and `terms` returns one array of that shape for each of its `sources`:
-the numbers of the fields that they come from.
+of shape (n_pairs,), and `terms` returns one array of that shape for each of its `names`.
+
+Stored matchers find their weights by these names, so a term that changes must get a new one.
 """
 
 import re
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import sparse
+from sklearn.preprocessing import normalize
 
 from .._typing import Array
 from .fields import Field, join_texts, swappable
@@ -16,10 +20,15 @@ from .tokens import cosines, letter_runs, tf_idf, word_counts
 
 # The source of a term that no one field gives.
 NO_FIELD = -1
+# The number of the field that a term comes from, and what it measures.
+Term = tuple[int, str]
+# Each comparison's kind, and the numbers of its fields.
+Plan = list[tuple[str, tuple[int, ...]]]
+OFFSET: Term = NO_FIELD, "offset"
 
 
 class Comparison(Protocol):
-    sources: list[int]
+    names: list[Term]
 
     def terms(self, first: Array, second: Array) -> list[Array]: ...
 
@@ -37,27 +46,31 @@ def _value_cosines(units: Any, first: Array, second: Array) -> Array:
 class RecordComparison:
     """All of a record's letters and words, whichever columns they are in."""
 
-    sources = [NO_FIELD] * 2
+    names = [(NO_FIELD, "letters"), (NO_FIELD, "words"), (NO_FIELD, "plain letters")]
 
     def __init__(self, columns: list[Field]) -> None:
         unspaced = join_texts([np.array(one.values, object)[one.codes] for one in columns])
         spaced, fitted = join_texts([one.texts for one in columns]), _fitted(columns[0])
-        self.letters = tf_idf(letter_runs(unspaced.tolist(), (3,)), fitted)
+        runs = letter_runs(unspaced.tolist(), (3,))
+        self.letters = tf_idf(runs, fitted)
+        # Where a few things fill the table, the letters that tell them apart are common ones.
+        self.plain_letters = sparse.csr_array(normalize(runs.sign()))
         self.words = tf_idf(word_counts(spaced.tolist()), fitted)
 
     def terms(self, first: Array, second: Array) -> list[Array]:
-        return [2 * cosines(units, first, second) for units in (self.letters, self.words)]
+        return [
+            2 * cosines(units, first, second)
+            for units in (self.letters, self.words, self.plain_letters)
+        ]
 
 
 class TextComparison:
     """Agreement counts by how rare the value is. Two fields may also agree crosswise."""
 
     def __init__(self, *fields: Field) -> None:
-        self.sources, n_fitted = (
-            [one.number for one in fields for _ in range(4)],
-            fields[0].n_fitted,
-        )
-        field = fields[0]
+        measures = "rare likeness", "rare equality", "unlikeness", "likeness"
+        self.names = [(one.number, measure) for one in fields for measure in measures]
+        field, n_fitted = fields[0], fields[0].n_fitted
         if len(fields) == 2:
             texts = np.column_stack([one.texts for one in fields]).ravel()
             field = Field(NO_FIELD, texts, np.empty(0), 2 * n_fitted)
@@ -85,11 +98,9 @@ class NumberComparison:
     """Numbers and dates are near if few other records lie between them."""
 
     def __init__(self, field: Field) -> None:
-        fitted = field.numbers[: field.n_fitted]
-        known = np.sort(fitted[~np.isnan(fitted)])
-        ranks = np.mean([np.searchsorted(known, field.numbers, s) for s in ("left", "right")], 0)
-        self.quantiles = np.where(np.isnan(field.numbers), np.nan, ranks / len(known))
-        self.sources, self.n_known = [field.number] * 2, len(known)
+        self.names = [(field.number, "nearness"), (field.number, "gap")]
+        self.quantiles = field.quantiles
+        self.n_known = max(np.isfinite(field.numbers[: field.n_fitted]).sum(), 1)
 
     def terms(self, first: Array, second: Array) -> list[Array]:
         gaps = np.abs(self.quantiles[first] - self.quantiles[second])
@@ -103,7 +114,8 @@ class DigitsComparison:
     def __init__(self, field: Field) -> None:
         counts = word_counts(field.texts.tolist(), re.compile(r"[\d.]+").findall)
         self.units, self.flags = tf_idf(counts, _fitted(field)), counts.sign()
-        self.sources, self.sizes = [field.number] * 2, np.diff(counts.indptr)
+        self.sizes = np.diff(counts.indptr)
+        self.names = [(field.number, "shared digits"), (field.number, "unshared digits")]
 
     def terms(self, first: Array, second: Array) -> list[Array]:
         fewer = np.minimum(self.sizes[first], self.sizes[second])
@@ -111,10 +123,22 @@ class DigitsComparison:
         return [cosines(self.units, first, second), -unshared]
 
 
+class SymbolComparison:
+    """A sign may be all that parts two things, as it does C and C++."""
+
+    def __init__(self, field: Field) -> None:
+        self.names, self.is_filled = [(field.number, "symbols")], field.codes > 0
+        self.kinds = np.unique(np.asarray(field.symbols), return_inverse=True)[1]
+
+    def terms(self, first: Array, second: Array) -> list[Array]:
+        are_filled = self.is_filled[first] & self.is_filled[second]
+        return [-2.0 * (are_filled & (self.kinds[first] != self.kinds[second]))]
+
+
 class VectorComparison:
     """The cosine of unit rows."""
 
-    sources = [NO_FIELD]
+    names = [(NO_FIELD, "cosine")]
 
     def __init__(self, units: Any) -> None:
         self.units = units
@@ -123,14 +147,30 @@ class VectorComparison:
         return [2 * cosines(self.units, first, second)]
 
 
-def compare_fields(fields: list[Field]) -> list[Comparison]:
-    twins = swappable(fields)
-    alone = [(at,) for at in range(len(fields)) if not any(at in pair for pair in twins)]
-    found: list[Comparison] = [TextComparison(*(fields[at] for at in own)) for own in alone + twins]
+KINDS: dict[str, Callable[..., Comparison]] = {
+    "text": TextComparison,
+    "number": NumberComparison,
+    "digits": DigitsComparison,
+    "symbols": SymbolComparison,
+}
+
+
+def plan_for(fields: list[Field]) -> Plan:
+    twins = [(fields[one].number, fields[other].number) for one, other in swappable(fields)]
+    paired = {number for pair in twins for number in pair}
+    plan: Plan = [("text", (one.number,)) for one in fields if one.number not in paired]
+    plan += [("text", pair) for pair in twins]
     for field in fields:
-        texts, numbers = field.texts[: field.n_fitted], field.numbers[: field.n_fitted]
-        if 2 * np.isfinite(numbers).sum() > field.counts.sum():
-            found.append(NumberComparison(field))
-        elif 5 * sum(map(bool, map(re.compile(r"\d").search, texts))) > field.counts.sum():
-            found.append(DigitsComparison(field))
-    return found
+        n_with_digits = sum(map(bool, map(re.compile(r"\d").search, field.texts)))
+        if field.has_numbers:
+            plan.append(("number", (field.number,)))
+        elif 5 * n_with_digits > field.counts.sum():
+            plan.append(("digits", (field.number,)))
+        if len({*np.asarray(field.symbols)[field.codes > 0]}) > 1:
+            plan.append(("symbols", (field.number,)))
+    return plan
+
+
+def compare_fields(fields: list[Field], plan: Plan) -> list[Comparison]:
+    by_number = {field.number: field for field in fields}
+    return [KINDS[kind](*(by_number[at] for at in numbers)) for kind, numbers in plan]

@@ -1,7 +1,7 @@
 """Fields: the tidy columns that are compared. Two tables' columns are paired by their content."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from .._typing import Array
-from .cells import Spelling
+from .cells import symbols
+from .spellings import Spelling
 from .tokens import letter_runs, tf_idf
 
 
@@ -27,6 +28,8 @@ class Field:
     numbers: Array
     n_fitted: int
     is_key: bool = False
+    kind: str = "text"
+    symbols: Array | None = None  # (n_records,): the signs that the texts leave out
 
     @cached_property
     def _distinct(self) -> tuple[list[str], Array]:
@@ -56,6 +59,18 @@ class Field:
         return self.is_key and self.counts.max() <= 1
 
     @cached_property
+    def has_numbers(self) -> bool:
+        return bool(2 * np.isfinite(self.numbers[: self.n_fitted]).sum() > self.counts.sum())
+
+    @cached_property
+    def quantiles(self) -> Array:
+        """The share of the fitted numbers below each record's, or NaN."""
+        fitted = self.numbers[: self.n_fitted]
+        known = np.sort(fitted[~np.isnan(fitted)])
+        ranks = np.mean([np.searchsorted(known, self.numbers, s) for s in ("left", "right")], 0)
+        return np.where(np.isnan(self.numbers), np.nan, ranks / max(len(known), 1))
+
+    @cached_property
     def letters(self) -> Any:
         """A unit row for each of the values."""
         return tf_idf(letter_runs(self.values, (2, 3)), self.counts)
@@ -70,15 +85,19 @@ def _is_key(cells: Array) -> bool:
 def read_column(number: int, cells: Array, sides: Array) -> Field:
     """`sides` covers the fitted rows. New rows, after them, are spelt as the last table is."""
     texts, numbers, n_fitted = cells.copy(), np.full(len(cells), np.nan), len(sides)
+    by_table = (np.flatnonzero(sides == side) for side in np.unique(sides))
+    filled = [rows for rows in by_table if any(cells[rows])]
+    spellings = [Spelling.of(cells[rows].tolist()) for rows in filled]
+    # A time of day that only one table gives would make all its dates differ from the other's.
+    has_times = all(one.has_times for one in spellings)
     spelling, is_key = Spelling(), True
-    for side in np.unique(sides):
-        rows = np.flatnonzero(sides == side)
-        if any(cells[rows]):
-            spelling = Spelling.of(cells[rows].tolist())
-            texts[rows], numbers[rows] = spelling.read(cells[rows].tolist())
-            is_key &= spelling.kind != "date" and _is_key(cells[rows])
+    for rows, own in zip(filled, spellings, strict=True):
+        spelling = replace(own, has_times=has_times)
+        texts[rows], numbers[rows] = spelling.read(cells[rows].tolist())
+        is_key &= spelling.kind not in ("date", "time") and _is_key(cells[rows])
     texts[n_fitted:], numbers[n_fitted:] = spelling.read(cells[n_fitted:].tolist())
-    return Field(number, texts, numbers, n_fitted, is_key)
+    signs = np.where(np.isnan(numbers), np.frompyfunc(symbols, 1, 1)(cells), "")
+    return Field(number, texts, numbers, n_fitted, is_key, spelling.kind, signs)
 
 
 def join_texts(columns: list[Array]) -> Array:
@@ -90,13 +109,19 @@ def telling_columns(columns: list[Field]) -> list[Field]:
     return [one for one in columns if not one.is_key] or columns
 
 
-def joined(fields: list[Field]) -> Field:
+def _joined(fields: list[Field]) -> Field:
     if len(fields) == 1:
         return fields[0]
     texts = join_texts([one.texts for one in fields])
     numbers = np.fmax.reduce([one.numbers for one in fields])
     numbers[sum(one.codes > 0 for one in fields) > 1] = np.nan
-    return Field(fields[0].number, texts, numbers, fields[0].n_fitted)
+    signs = np.sum([np.asarray(one.symbols) for one in fields], axis=0)
+    return Field(fields[0].number, texts, numbers, fields[0].n_fitted, symbols=signs)
+
+
+def fields_of(columns: list[Field], field_of: Array) -> list[Field]:
+    numbers = np.unique(field_of[field_of >= 0])
+    return [_joined([columns[at] for at in np.flatnonzero(field_of == one)]) for one in numbers]
 
 
 def pair_columns(columns: list[Field], sides: Array, likely: Array) -> Array:
@@ -130,17 +155,23 @@ def pair_columns(columns: list[Field], sides: Array, likely: Array) -> Array:
 
 def swappable(fields: list[Field]) -> list[tuple[int, int]]:
     """Return pairs of text fields that share values, as first and last names do when swapped."""
-    known = [
-        {value for value, n in zip(one.values, one.counts, strict=True) if n and value.isalpha()}
-        for one in fields
+    places: dict[str, int] = {}
+    holdings = [
+        (at, places.setdefault(value, len(places)))
+        for at, field in enumerate(fields)
+        for value, count in zip(field.values, field.counts, strict=True)
+        if count and value.isalpha()
     ]
-    shares = [
-        (len(known[i] & known[j]) / (len(known[i] | known[j]) or 1), i, j)
-        for j in range(len(fields))
-        for i in range(j)
-    ]
-    found: list[tuple[int, int]] = []
-    for share, i, j in sorted(shares, reverse=True):
-        if 0 < share < 1 and not {i, j} & {at for pair in found for at in pair}:
-            found.append((i, j))
+    if not holdings:
+        return []
+    holds = sparse.csr_array((np.ones(len(holdings)), tuple(np.transpose(holdings))))
+    both, sizes = sparse.triu(holds @ holds.T, 1).tocoo(), np.diff(holds.indptr)
+    shares = both.data / (sizes[both.row] + sizes[both.col] - both.data)
+    order = np.lexsort((both.col, both.row, shares))[::-1]
+    order = order[shares[order] < 1]
+    found, taken = [], set[int]()
+    for pair in zip(both.row[order].tolist(), both.col[order].tolist(), strict=True):
+        if taken.isdisjoint(pair):
+            taken.update(pair)
+            found.append(pair)
     return found

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from .._typing import Array
-from .answers import Answers
+from .answers import MatchAnswers
 from .pairs import keys_of, places_in, places_in_runs, ranks_within
 
 # Returns the probabilities of pairs of shape (n_pairs, 2).
@@ -48,10 +48,10 @@ class Linkage:
     A large group is sampled in the fixed `order` of all records, so that samples recur.
     """
 
-    def __init__(self, chances: Chances, answers: Answers, sides: Array | None, order: Array):
+    def __init__(self, chances: Chances, answers: MatchAnswers, sides: Array | None, order: Array):
         self.chances, self.answers, self.sides, self.order = chances, answers, sides, order
 
-    def _means(self, groups: Array, ends: Array) -> Joins:
+    def means(self, groups: Array, ends: Array) -> Joins:
         """Weigh each pair of groups by the mean probability of the pairs across it."""
         parts, blocks = groups, ends
         if self.sides is not None:
@@ -85,7 +85,7 @@ class Linkage:
         keys, firsts = keys[is_tried], firsts[is_tried]
         if not len(keys):
             return NO_JOINS
-        joins = self._means(groups, np.sort(ends[firsts], axis=1))
+        joins = self.means(groups, np.sort(ends[firsts], axis=1))
         answered = keys_of(groups[self.answers.pairs], n)
         is_across = (places := places_in(keys, answered)) >= 0
         votes = np.bincount(places[is_across], 2.0 * self.answers.is_yes[is_across] - 1, len(keys))

@@ -13,7 +13,7 @@ from .._runtime.budget import Budget
 from .._runtime.model import Settings
 from .._runtime.threads import one_pool, threads_for
 from .._typing import Array
-from .answers import Answers
+from .answers import MatchAnswers
 from .pairs import keys_of, places_in
 
 # The folds need so many answers of each kind.
@@ -23,19 +23,19 @@ SCALE = 4
 
 
 @dataclass(frozen=True)
-class LearnedTerm:
+class MetricTerm:
     """`vectors` has a unit row for each record."""
 
     metric: RowFunction
     vectors: Array
 
     @classmethod
-    def of(cls, metric: RowFunction, features: Any) -> "LearnedTerm":
+    def of(cls, metric: RowFunction, features: Any) -> "MetricTerm":
         batches = batches_of_rows(features, features.shape[0])
         return cls(metric, np.vstack([metric.vectors(features[b]) for b in batches], dtype="f"))
 
     @classmethod
-    def fit(cls, features: Any, answers: Answers, seed: int) -> "LearnedTerm | None":
+    def fit(cls, features: Any, answers: MatchAnswers, seed: int) -> "MetricTerm | None":
         if features is None or np.bincount(answers.is_yes, minlength=2).min() < LEAST_OF_EACH:
             return None
         rng = np.random.default_rng(seed)

@@ -1,5 +1,6 @@
 """A table that is ready to compare: its fields, its copies, and the terms of any pair."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +9,19 @@ from scipy import sparse
 from sklearn.preprocessing import normalize
 
 from .._numerics.vectors import distinct_rows
+from .._storage.format import stored_as
 from .._typing import Array
-from .candidates import PAIRS_PER_BATCH, Search
-from .comparisons import Comparison, RecordComparison, VectorComparison, compare_fields
-from .fields import joined, pair_columns, read_column, telling_columns
+from .candidates import PAIRS_PER_BATCH, Search, View
+from .comparisons import (
+    OFFSET,
+    Comparison,
+    Plan,
+    RecordComparison,
+    VectorComparison,
+    compare_fields,
+    plan_for,
+)
+from .fields import Field, fields_of, pair_columns, read_column, telling_columns
 from .neighbours import in_batches
 from .pairs import distinct_keys, keys_of, places_in
 
@@ -21,12 +31,41 @@ def _terms(pairs: Array, comparisons: list[Comparison]) -> Array:
     return np.array([*terms, np.ones(len(pairs))], np.float32).T
 
 
-class Table:
+@stored_as("record layout")
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`field_of` has the number of each column's field, or -1. `plan` compares the fields."""
+
+    field_of: Array
+    plan: Plan
+
+
+def _shares_value(column: Field) -> Array:
+    is_fitted = np.arange(len(column.codes)) < column.n_fitted
+    return np.asarray(column.counts[column.codes] > is_fitted)
+
+
+def _number_view(columns: list[Field]) -> list[View]:
+    """Letters cannot tell that 0.99 is near 1.01, so a table of numbers is searched by those.
+
+    Whole numbers may be codes, so only the share of measured ones says how alike two rows are.
+    """
+    numeric = [one for one in columns if one.kind == "number"]
+    n_cells = sum(one.counts.sum() for one in columns)
+    if len(numeric) < 2 or 3 * sum(one.counts.sum() for one in numeric) < n_cells:
+        return []
+    n_measured = sum(np.sum(one.numbers[: one.n_fitted] % 1 > 0) for one in numeric)
+    angles = np.pi * np.column_stack([one.quantiles for one in numeric])
+    units = normalize(np.nan_to_num(np.hstack([np.cos(angles), np.sin(angles)])))
+    return [View(units.astype(np.float32), n_measured / n_cells)]
+
+
+class ComparedTable:
     """`cells` has shape (n_records, n_columns). `features` has a row for each record, or is None.
 
     `sides` has a flag for each fitted record, all False for one table. Any records after those
-    are new: they are compared as the others are, but change no statistic. `field_of` has the
-    number of each column's field, or -1, and is found from the content if it is not given.
+    are new: they are compared as the others are, but change no statistic. The `layout` is found
+    from the content if it is not given.
     """
 
     def __init__(
@@ -35,34 +74,41 @@ class Table:
         features: Any,
         sides: Array,
         n_jobs: int | None,
-        field_of: Array | None = None,
+        layout: Layout | None = None,
     ) -> None:
         self.cells, self.features, self.sides, self.n_jobs = cells, features, sides, n_jobs
         columns = [read_column(at, own, sides) for at, own in enumerate(cells.T)]
         self.comparisons: list[Comparison] = []
+        self.columns = columns
         views = []
         if columns:
-            whole = RecordComparison(telling_columns(columns))
-            self.comparisons, views = [whole], [whole.letters, whole.words]
-            self.is_blank = np.all([one.codes == 0 for one in telling_columns(columns)], axis=0)
+            telling = telling_columns(columns)
+            whole, views = RecordComparison(telling), _number_view(telling)
+            text_weight = 1 - sum(view.weight for view in views)
+            views += [View(units, text_weight / 2) for units in (whole.letters, whole.words)]
+            self.comparisons = [whole]
+            self.has_keys_alone = np.all([one.codes == 0 for one in telling], axis=0)
+            # A key tells only if another record has it too.
+            has_shared_key = np.any([_shares_value(one) for one in columns], axis=0)
+            self.is_blank = self.has_keys_alone & ~has_shared_key
         if features is not None:
             units = normalize(features).astype(np.float32)
-            views.append(sparse.csr_array(units) if sparse.issparse(units) else units)
-            self.comparisons.append(VectorComparison(views[-1]))
+            views.append(View(sparse.csr_array(units) if sparse.issparse(units) else units, 0.5))
+            self.comparisons.append(VectorComparison(views[-1].units))
         if not columns:
-            self.is_blank = abs(views[-1]).sum(axis=1) == 0
+            self.is_blank = self.has_keys_alone = abs(views[-1].units).sum(axis=1) == 0
         self.search = Search(views, sides, self.copies, n_jobs)
-        if field_of is None:
+        if layout is not None:
+            field_of = layout.field_of
+        else:
             field_of = pair_columns(columns, sides, self.search.mutual[0]) if columns else sides[:0]
-        self.field_of = field_of
-        self.fields = [
-            joined([columns[at] for at in np.flatnonzero(field_of == number)])
-            for number in np.unique(field_of[field_of >= 0])
-        ]
-        self.comparisons += compare_fields(self.fields)
-        self.sources = np.array([source for one in self.comparisons for source in one.sources])
+        self.fields = fields_of(columns, field_of)
+        self.layout = layout or Layout(field_of, plan_for(self.fields))
+        self.comparisons += compare_fields(self.fields, self.layout.plan)
+        self.names = [*(name for one in self.comparisons for name in one.names), OFFSET]
+        self.sources = np.array([source for source, _ in self.names])
         self._keys = self._slots = np.empty(0, np.int64)
-        self._known = np.empty((0, len(self.sources) + 1), np.float32)
+        self._known = np.empty((0, len(self.names)), np.float32)
 
     def __len__(self) -> int:
         return len(self.cells)

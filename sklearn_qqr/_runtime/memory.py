@@ -8,6 +8,10 @@ LIMIT_VARIABLE = "SKLEARN_QQR_MAX_GB"
 DEFAULT_LIMIT_GB = 4.0
 
 
+class MemoryLimitError(ValueError):
+    """A task was refused for its size."""
+
+
 def _machine_gb() -> float:
     sizes = [float("inf")]
     with suppress(AttributeError, OSError, ValueError):
@@ -31,7 +35,7 @@ def require_memory(n_bytes: float, task: str, instead: str) -> None:
     """Refuse a task, before it allocates, if it would pass the limit."""
     limit = _limit_gb()
     if n_bytes / 1e9 > limit:
-        raise ValueError(
+        raise MemoryLimitError(
             f"{task} needs about {n_bytes / 1e9:,.1f} GB of memory, and the limit is "
             f"{limit:.3g} GB. {instead} On a machine with more memory, raise the limit with "
             f"the environment variable {LIMIT_VARIABLE}."

@@ -1,4 +1,4 @@
-"""Progress bars, and warnings that point at the caller's line however deep they arise."""
+"""What a user is told: progress, warnings that point at their own line, and their kinds."""
 
 import sys
 import warnings
@@ -26,3 +26,32 @@ def progress_bar(steps: Sequence[Any], title: str) -> Iterable[Any]:
     except ImportError:  # it comes with an extra
         return steps
     return tqdm(steps, title, delay=1, leave=False)
+
+
+class GuessWarning(UserWarning):
+    """The matcher had no answers."""
+
+
+class BindingOnlyWarning(UserWarning):
+    """The matcher's answers could teach it nothing."""
+
+
+class ContradictionWarning(UserWarning):
+    """Some answers cannot all hold."""
+
+
+class PlainMetricWarning(UserWarning):
+    """The labels taught the metric nothing."""
+
+
+class OptionError(ValueError):
+    """Its advice ends in an option, which Python and the command spell differently."""
+
+    def __init__(self, advice: str, option: str, value: str = "") -> None:
+        super().__init__(advice, option, value)
+
+    def __str__(self) -> str:
+        return "{} {}={}.".format(*self.args)
+
+    def with_flag(self) -> str:
+        return "{} --{} {}".format(*self.args).rstrip() + "."

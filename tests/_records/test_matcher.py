@@ -9,25 +9,15 @@ import pandas as pd
 import polars
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sample_records import pair_f1, people, slipped, words
+from sample_records import asked, pair_f1, people, slipped, words
 from sklearn.metrics.cluster import pair_confusion_matrix
 
 from sklearn_qqr import PairLabels, RecordMatcher
 from sklearn_qqr._records import table as tables
 
-pytestmark = pytest.mark.filterwarnings("ignore:There are no answers yet")
-
-
-def asked(X, truth, n_answers, **given):
-    """Return a fit on the true answers to its own questions, and the rows that those touch."""
-    matcher, pairs = RecordMatcher(warm_start=True), np.empty((0, 2), int)
-    while True:
-        is_yes = truth[pairs[:, 0]] == truth[pairs[:, 1]]
-        matcher.fit(X, must_link=pairs[is_yes], cannot_link=pairs[~is_yes], **given)
-        if len(pairs) >= n_answers:
-            assert len(np.unique(pairs, axis=0)) == len(pairs)
-            return matcher, np.isin(np.arange(len(truth)), pairs)
-        pairs = np.vstack([pairs, matcher.suggest_pairs(10)])
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:There are no answers yet", "ignore:The answers only bind"
+)
 
 
 def stacked(*frames):
@@ -74,7 +64,7 @@ def test_two_tables_may_differ_in_their_columns_and_spellings():
     table, sides = stacked(first, second)
     fit = asked(table, person, 20, sides=sides)[0]
     assert pair_f1(fit.labels_, person) > 0.95
-    assert fit._field_of.tolist() == [0, 0, 2, -1, 2, 0]
+    assert [*fit.explain_pairs([])][:2] == ["first / last / Name", "born / DOB"]
     assert (sides[fit.pairs_[:, 0]] != sides[fit.pairs_[:, 1]]).all()
 
 
@@ -203,6 +193,7 @@ def test_a_dask_cluster_gets_the_batches(monkeypatch):
         ({}, {"sides": [0, 1]}, "one flag for each of the 15 rows"),
         ({}, {"sides": np.arange(15) % 3}, "two values"),
         ({}, {"sides": np.arange(15) > 9, "must_link": [(0, 1)]}, "one of the sides"),
+        ({}, {"corrections": [(0, 1)]}, "corrections must be a PairLabels"),
         ({}, {"features": np.ones((3, 2))}, "features has 3 rows"),
         ({}, {"must_link": [(0, 1)], "cannot_link": [(1, 0)]}, r"\(0, 1\)|\(1, 0\)"),
     ],
