@@ -41,7 +41,7 @@ def label_and_match(options):
     file, matcher = AnswersFile(options.answers, source), Matcher(source, X)
     file.require_writable()
     while True:
-        fit = matcher.fit(file.read())
+        fit = matcher.fit(file.read(), file.corrections())
         pair = next(map(tuple, fit.suggest_pairs(1).tolist()), None)
         if pair is None or (label := ask(source, pair)) is None:
             break

@@ -13,18 +13,21 @@ import numpy as np
 from .._io.files import parse, read_bytes
 from .._io.records import read_records
 from .._labels.cells import is_number, meaning
-from .._labels.levels import Scale
+from .._labels.levels import LOW, Scale
 from .console import as_text, require_unprotected, say, write_csv
-from .sources import Source
+from .finding import RecordFinder
+from .sources import Pictures, Source
 
 Pair = tuple[int, int]
 Answers = dict[Pair, str]
 Changes = dict[Pair, str | None]
 HEADER = ["first", "second", "label"]
+# Its name is one that no user's own column is likely to have.
+CORRECTION = "qqr_correction"
 YES, NO, UNSURE = "high", "low", "unknown"
 WORDS = {YES: "yes", NO: "no", UNSURE: "unsure"}
 _LABELS = (NO, "moderate", YES, UNSURE)
-_TYPED: dict[Any, str] = {"yes": YES, "y": YES, "no": NO, "n": NO, "unsure": UNSURE, "u": UNSURE}
+_TYPED: dict[Any, str] = {"y": YES, "n": NO, "u": UNSURE}
 
 
 class AnsweredElsewhere(ValueError):
@@ -61,6 +64,7 @@ class _Sheet:
     rows: list[list[str]]
     pairs: list[Pair | None]
     answers: Answers
+    corrections: Answers
     n_moved: int = 0
 
 
@@ -70,10 +74,10 @@ class AnswersFile:
     def __init__(self, path: Path, source: Source) -> None:
         self.path, self.source, self._turn = path.resolve(), source, threading.RLock()
         self._stamp: Any = None
-        self._sheet = _Sheet(HEADER, [], [], {})
+        self._sheet = _Sheet(HEADER, [], [], {}, {})
         sheet = self._current()
         n_gone, kind = sheet.pairs.count(None), source.kind
-        if n_gone > len(sheet.answers) and (kind == "records" or not sheet.answers):
+        if 2 * n_gone > len(sheet.pairs) and (kind == "records" or not sheet.answers):
             raise ValueError(
                 f"{path} is about other {kind}: those of {n_gone:,} answers are not there, or have "
                 f"changed. Give another --answers. If they were only corrected, clear the columns "
@@ -100,7 +104,8 @@ class AnswersFile:
             pass
 
     def _cells(self) -> tuple[list[str], list[list[str]]]:
-        rows = [row for row in read_records(self.path)[0] if any(map(str.strip, row))]
+        trimmed = ([cell.lstrip(" ") for cell in row] for row in read_records(self.path)[0])
+        rows = [row for row in trimmed if any(map(str.strip, row))]
         if not rows:
             return HEADER, []
         if [*map(meaning, rows[0][:3])] == HEADER:
@@ -114,45 +119,61 @@ class AnswersFile:
             f"{self.path.name} must start with the header first,second,label; got {rows[0][:3]}."
         )
 
-    def _pair(self, row: list[str], header: list[str]) -> Pair | None:
-        source, cells = self.source, dict(zip(header, row, strict=True))
-        remarks = [cells.get(title, "") for title in source.remark_titles]
+    def _pair(
+        self, finder: Pictures | RecordFinder, row: list[str], remarks: list[str]
+    ) -> Pair | None:
         try:
-            ends = [source.find(row[side], side, remarks[side]) for side in (0, 1)]
+            first = finder.find(row[0], 0, remarks[0])
+            second = finder.find(row[1], 1, remarks[1], taken=first if row[0] != row[1] else None)
         except ValueError as error:
             raise ValueError(
                 f"{self.path.name} is about other records: {error}. Give another --answers."
             ) from error
-        if ends[0] == ends[1] and row[0] != row[1] and all(remarks):
+        if first == second and row[0] != row[1] and all(remarks):
             return None  # two copies, of which one is left
-        if ends[0] is not None and ends[0] == ends[1]:
+        if first is not None and first == second:
             raise ValueError(
                 f"{self.path.name} pairs {row[0]!r} with itself. Delete that row or, if the "
                 "answers are about two tables, give both."
             )
-        return None if None in ends else ordered(*ends)
+        return None if first is None or second is None else ordered(first, second)
+
+    def _labels(self, cells: list[str], rows: list[list[str]], pairs: list[Pair | None]) -> Answers:
+        """A later row overrules an earlier one, and a blank is no answer."""
+        said = np.array([_TYPED.get(meaning(cell), cell) for cell in cells], object)
+        for at in np.flatnonzero(~Scale().knows(said)):
+            raise ValueError(
+                f"In {self.path.name}, the pair {tuple(rows[at][:2])} has the label "
+                f"{cells[at]!r}. Write high, low or unknown."
+            )
+        meanings = {*map(meaning, said)}
+        codes = Scale().read(said, str, zero_is_moderate=True)
+        if 0 in meanings and codes.max() == Scale().high and not (codes == LOW).any():
+            raise ValueError(
+                f"In {self.path.name}, the labels are only 0 and 1, which is ambiguous. Write "
+                "high, low or unknown."
+            )
+        found = zip(pairs, codes, said, strict=True)
+        return {pair: _LABELS[code] for pair, code, cell in found if pair and cell.strip()}
 
     def _parse(self) -> _Sheet:
-        header, rows = self._cells()
-        pairs = [self._pair(row, header) for row in rows]
-        said = np.array([_TYPED.get(meaning(row[2]), row[2]) for row in rows], object)
-        try:
-            codes = Scale().read(said, lambda at: f"the pair {tuple(rows[at][:2])}")
-        except ValueError as error:
-            reason = str(error).split(". ")[0].partition(", which")[0]
-            raise ValueError(
-                f"In {self.path.name}: {reason}. Write high, low or unknown."
-            ) from error
-        # A later row overrules an earlier one, and a blank label is no answer.
-        found = zip(pairs, codes, said, strict=True)
-        answers = {pair: _LABELS[code] for pair, code, cell in found if pair and cell.strip()}
+        (header, rows), source = self._cells(), self.source
+
+        def column(title: str) -> list[str]:
+            return [row[header.index(title)] if title in header else "" for row in rows]
+
+        remarks = [*map(column, source.remark_titles)]
+        finder = source if isinstance(source, Pictures) else RecordFinder(source, remarks)
+        pairs = [self._pair(finder, row, own) for row, *own in zip(rows, *remarks, strict=True)]
+        answers = self._labels(column(header[2]), rows, pairs)
+        corrections = self._labels(column(CORRECTION), rows, pairs)
         n_moved = sum(
             pair is not None
             and {*map(meaning, row[:2])} != {meaning(self.source.cell(at)) for at in pair}
             and len(row) > 3
             for row, pair in zip(rows, pairs, strict=True)
         )
-        return _Sheet(header, rows, pairs, answers, n_moved)
+        return _Sheet(header, rows, pairs, answers, corrections, n_moved)
 
     def _status(self) -> Any:
         status = self.path.stat() if self.path.exists() else None
@@ -161,7 +182,7 @@ class AnswersFile:
     def _current(self) -> _Sheet:
         with self._turn:
             if (stamp := self._status()) != self._stamp:
-                self._sheet = self._parse() if stamp else _Sheet(HEADER, [], [], {})
+                self._sheet = self._parse() if stamp else _Sheet(HEADER, [], [], {}, {})
                 self._stamp = stamp
             return self._sheet
 
@@ -169,44 +190,73 @@ class AnswersFile:
         """Return the answers in the order of the file. The caller must not change them."""
         return self._current().answers
 
-    def _row(self, pair: Pair, label: str, header: list[str], old: list[str]) -> list[str]:
+    def corrections(self) -> Answers:
+        """Return what binds the groups and teaches nothing. A pair may have an answer too."""
+        return self._current().corrections
+
+    def _row(self, pair: Pair, header: list[str], old: list[str]) -> list[str]:
+        """Return the old cells, with the pair's present names and remarks."""
         source, cells = self.source, dict(enumerate(old))
-        cells |= dict(enumerate([*map(source.cell, pair), label]))
+        cells |= dict(enumerate(map(source.cell, pair)))
         places = map(header.index, source.remark_titles)
         cells |= dict(zip(places, map(source.remark, pair), strict=True))
         return [cells.get(at, "") for at in range(len(header))]
+
+    def _write(
+        self, sheet: _Sheet, answers: Answers, corrections: Answers, changed: Changes
+    ) -> None:
+        """Each of the `changed` pairs gets one row, at the end, unless nothing is said of it."""
+        wanted = [*self.source.remark_titles, *[CORRECTION] * bool(corrections)]
+        header = sheet.header + [title for title in wanted if title not in sheet.header]
+        rows, pairs, old = [], [], {}
+        for row, own in zip(sheet.rows, sheet.pairs, strict=True):
+            if own in changed:
+                old[own] = row
+                continue
+            if own and (sheet.n_moved or len(row) < len(header)):
+                row = self._row(own, header, row)
+            rows.append(row)
+            pairs.append(own)
+        for pair in changed:
+            if pair in answers or pair in corrections:
+                row = self._row(pair, header, old.get(pair, []))
+                row[2] = answers.get(pair, "")
+                if CORRECTION in header:
+                    row[header.index(CORRECTION)] = corrections.get(pair, "")
+                rows.append(row)
+                pairs.append(pair)
+        write_csv(self.path, [header, *map(_guarded, rows)])
+        self._sheet, self._stamp = _Sheet(header, rows, pairs, answers, corrections), self._status()
 
     def put(self, pair: Pair, label: str | None) -> None:
         self.put_all({pair: label})
 
     def put_all(self, given: Changes, believed: Changes | None = None) -> None:
-        """Give each pair its one row, at the end, or with None take its answer back.
+        """Save answers, or with None take them back. A new answer ends its pair's correction.
 
         Nothing is written if the file has another answer than the caller `believed` it to have.
         """
         with self._turn, _locked(self.path):
-            sheet, wanted = self._current(), self.source.remark_titles
-            for pair, label in (believed or {}).items():
-                if (said := sheet.answers.get(pair)) not in (label, given[pair]):
-                    raise AnsweredElsewhere(said)
-            header = sheet.header + [title for title in wanted if title not in sheet.header]
-            rows, pairs, old = [], [], {}
-            for row, own in zip(sheet.rows, sheet.pairs, strict=True):
-                if own in given:
-                    old[own] = row
-                    continue
-                if own and (sheet.n_moved or len(row) < len(header)):
-                    row = self._row(own, row[2], header, row)
-                rows.append(row)
-                pairs.append(own)
-            answers = {other: said for other, said in sheet.answers.items() if other not in given}
-            for pair, label in given.items():
-                if label is not None:
-                    rows.append(self._row(pair, label, header, old.get(pair, [])))
-                    pairs.append(pair)
-                    answers[pair] = label
-            write_csv(self.path, [header, *map(_guarded, rows)])
-            self._sheet, self._stamp = _Sheet(header, rows, pairs, answers), self._status()
+            sheet = self._current()
+            corrections = {p: said for p, said in sheet.corrections.items() if not given.get(p)}
+            self._write(sheet, _changed(sheet.answers, given, believed), corrections, given)
+
+    def correct(self, given: Changes, believed: Changes | None = None) -> None:
+        """The same for corrections, which leave the answers as they are."""
+        with self._turn, _locked(self.path):
+            sheet = self._current()
+            # A new dict of the answers tells the fits that the file has changed.
+            self._write(
+                sheet, {**sheet.answers}, _changed(sheet.corrections, given, believed), given
+            )
+
+
+def _changed(said: Answers, given: Changes, believed: Changes | None) -> Answers:
+    for pair, label in (believed or {}).items():
+        if said.get(pair) not in (label, given[pair]):
+            raise AnsweredElsewhere(said.get(pair))
+    kept = {pair: label for pair, label in said.items() if pair not in given}
+    return kept | {pair: label for pair, label in given.items() if label is not None}
 
 
 def _guarded(row: list[str]) -> list[str]:

@@ -1,16 +1,16 @@
 """The arguments of `qqr`, and what each of its three commands runs."""
 
 import argparse
-import shlex
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from .. import __version__
 from .._io.text import ONE_COLUMN
+from .._runtime.notices import OptionError, PlainMetricWarning
 from .._runtime.optional import import_extra
 from .answers import AnswersFile
-from .console import say
+from .console import as_typed, say
 from .features import open_source
 from .mapping import map_labels, write_map
 from .matching import write_matches
@@ -86,12 +86,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _are_one_file(one: Path, other: Path) -> bool:
+    """Many file systems ignore case, and files that are yet to be written cannot be asked."""
+    if one.exists() and other.exists():
+        return one.samefile(other)
+    return str(one.resolve()).casefold() == str(other.resolve()).casefold()
+
+
 def _check_output(flag: str, path: Path, suffixes: Sequence[str], others: list[Path]) -> None:
     if path.suffix.lower() not in suffixes:
         raise ValueError(f"{flag} must end in {' or '.join(suffixes)}; got {path}.")
     if not path.resolve().parent.is_dir():
         raise ValueError(f"There is no folder {path.parent} to write {path.name} in.")
-    if path.resolve() in [one.resolve() for one in others]:
+    if any(_are_one_file(path, other) for other in others):
         raise ValueError(f"{flag} {path} would overwrite another of the files. Give another name.")
 
 
@@ -102,7 +109,7 @@ def _say_farewell(options: argparse.Namespace, paths: list[Path], count: int, fi
         if (value := getattr(options, name)) is not None:
             spelt = {"\t": "tab", ONE_COLUMN: "none"}.get(value, value)
             words.append(f"--{name}={spelt}")
-    job, given = "map" if paths[0].is_dir() else "match", shlex.join(words)
+    job, given = "map" if paths[0].is_dir() else "match", as_typed(words)
     say(f"\nStopped. {count:,} answer{' is' if count == 1 else 's are'} saved in {file}.")
     say(f"For the result, run: qqr {job} {given}\nTo go on answering:  qqr label {given}")
 
@@ -127,7 +134,7 @@ def _run(options: argparse.Namespace) -> None:
     if options.command == "label":
         file.require_writable()
         # The page shows how well the fits do, and they run too often to warn each time.
-        warnings.filterwarnings("ignore", "The labels taught the metric nothing")
+        warnings.filterwarnings("ignore", category=PlainMetricWarning)
         session = Session(source, X, file, options.question)
         serve(session, options.port, not options.no_browser)
         _say_farewell(options, paths, len(file.read()), file.path)
@@ -137,12 +144,7 @@ def _run(options: argparse.Namespace) -> None:
         write_map(source, X, file.read(), options.output, labels)
     else:
         rules = {"threshold": options.threshold, "one_to_one": options.one_to_one}
-        write_matches(source, X, file.read(), options.output, options.records, **rules)
-
-
-def _in_flags(message: str) -> str:
-    """The readers name their Python arguments."""
-    return message.replace("with sheet=", "with --sheet").replace("in encoding=", "in --encoding ")
+        write_matches(source, X, file, options.output, options.records, **rules)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -153,7 +155,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         warnings.filterwarnings("ignore", module="PIL")
         try:
             _run(options)
+        except OptionError as error:
+            raise SystemExit(f"qqr: {error.with_flag()}") from error
         except (ValueError, OSError, ImportError) as error:
-            raise SystemExit(f"qqr: {_in_flags(str(error))}") from error
+            raise SystemExit(f"qqr: {error}") from error
         except KeyboardInterrupt:
             raise SystemExit(130) from None

@@ -5,13 +5,18 @@ import io
 import os
 import re
 import secrets
+import shlex
 import shutil
 import sys
+import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from .._labels.cells import is_number
+
+RETRY_SECONDS = 0.02, 0.05, 0.1, 0.3, 0.5
 
 
 def say(text: str) -> None:
@@ -19,6 +24,13 @@ def say(text: str) -> None:
     plain = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
     encoding = sys.stdout.encoding or "utf-8"
     print(plain.encode(encoding, "replace").decode(encoding), flush=True)
+
+
+def as_typed(words: Sequence[str]) -> str:
+    """Return a command line. cmd.exe knows only double quotes."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    return " ".join(word if re.fullmatch(r"[\w./\\:=-]+", word) else f'"{word}"' for word in words)
 
 
 def as_text(cell: str, keeps_numbers: bool = False) -> str:
@@ -34,6 +46,16 @@ def require_unprotected(path: Path) -> None:
         raise OSError(f"{path} is read-only. Make it writable, or give another file.")
 
 
+def _replace_patiently(draft: Path, path: Path) -> None:
+    """On Windows a virus scanner holds a new file for a moment."""
+    for seconds in RETRY_SECONDS:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(seconds)
+    draft.replace(path)
+
+
 def replace_file(path: Path, content: bytes) -> None:
     """The file holds the old content or the new, whenever the program or the power stops."""
     path = path.resolve()
@@ -46,7 +68,7 @@ def replace_file(path: Path, content: bytes) -> None:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        _replace_patiently(draft, path)
     except OSError as error:
         raise OSError(
             f"{path} cannot be written ({error.strerror}). Check its folder, and close it if a "

@@ -27,7 +27,7 @@ from ..feature_extraction._opening import UnreadablePicture
 from ..feature_extraction._pretrained import blaming, fingerprint
 from .console import replace_file, say
 from .pictures import path_inside, picture_names
-from .sources import Pictures, Records, Source, Table
+from .sources import Pictures, Records, Source, Table, table_names
 
 TEXTS_PER_BATCH = 256
 # Raise this when a picture or a text would get another row than before.
@@ -172,7 +172,10 @@ def open_source(
         source, X = _open_folder(paths[0], features, model)
         say(f"Read {len(source):,} pictures from {paths[0]}.")
     else:
-        source = Records([Table.of(path, **reading) for path in paths], ignored)
+        source = Records(
+            [Table.of(*own, **reading) for own in zip(paths, table_names(paths), strict=True)],
+            ignored,
+        )
         for table in source.tables:
             say(table.summary())
         if features is None:

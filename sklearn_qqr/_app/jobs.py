@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from .. import RecordMatcher
-from .answers import NO, YES, Answers, Pair, ordered
+from .._typing import Array
+from .answers import NO, YES, Answers, AnswersFile, Pair, ordered
 from .console import as_csv
 from .learning import Drawn, Mapper, without_unsure
 from .mapping import map_file, map_labels
@@ -101,18 +102,18 @@ class PictureJob(Job):
 class RecordJob(Job):
     files = "matches.csv", "records.csv"
 
-    def __init__(self, source: Records, X: Any, answers: Answers) -> None:
+    def __init__(self, source: Records, X: Any, file: AnswersFile) -> None:
         super().__init__()
-        self.source, self.matcher = source, Matcher(source, X)
+        self.source, self.matcher, self.corrections = source, Matcher(source, X), file.corrections
         self.steps, self._turn = [self._refit, self._settle], threading.RLock()
         change = partial(change_of_groups, sides=self.matcher.sides)
         self.settling = Settling(lambda own: self._fitted(own).labels_, change, GROUPS_SETTLE)
         self._last: tuple[Answers, RecordMatcher] | None = None
-        self._refit(answers)
+        self._refit(file.read())
 
     def _fitted(self, answers: Answers) -> RecordMatcher:
         with self._turn:  # the page's requests fit too
-            return self.matcher.fit(answers)
+            return self.matcher.fit(answers, self.corrections())
 
     def _current(self, answers: Answers) -> RecordMatcher:
         with self._turn:
@@ -128,11 +129,17 @@ class RecordJob(Job):
         return {"titles": [*map(self.source.title, pair)], "fields": fields}
 
     def review(self, answers: Answers) -> Review:
-        return Review(self.source, self._current(answers))
+        fit = self._current(answers)
+
+        def explain(pairs: Any) -> dict[str, Array]:
+            with self._turn:  # the fits share their comparisons
+                return fit.explain_pairs(pairs)
+
+        return Review(self.source, fit, self._order, explain)
 
     def file(self, name: str, answers: Answers) -> bytes:
         rows = match_rows if name == "matches.csv" else record_rows
-        return as_csv(rows(self.source, self._current(answers), answers))
+        return as_csv(rows(self.source, self._current(answers), answers | self.corrections()))
 
     def _settle(self, answers: Answers) -> None:
         self.settling.update(answers, self._current(answers).labels_)
@@ -140,10 +147,13 @@ class RecordJob(Job):
     def _refit(self, answers: Answers) -> None:
         fit = self._current(answers)
         self._queue = [ordered(*pair) for pair in fit.suggest_pairs(len(self.source) ** 2).tolist()]
-        self._order, sizes = field_order(self.source, fit), np.bincount(fit.labels_)
+        with self._turn:
+            self._order = field_order(self.source, fit)
+        sizes = np.bincount(fit.labels_)
         grouped = f"{sizes[sizes > 1].sum():,} records are in {np.sum(sizes > 1):,} groups."
         self.summary = f"{grouped} {expectation(fit, answers)}"
-        # An answer is in doubt as far as its pair's own comparisons speak against it.
-        pairs, doubts = fit._doubts
-        worst = np.argsort(-doubts)[: min(N_DOUBTS, np.sum(doubts > 0.5))]
-        self.doubts = [ordered(*pair) for pair in pairs[worst]]
+        self.doubts = [
+            ordered(one.first, one.second)
+            for one in fit.worst_pairs(N_DOUBTS)
+            if one.violation > 0.5
+        ]

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ import numpy as np
 from .. import RecordMatcher
 from .._labels.groups import numbered_in_order
 from .._records.pairs import keys_of, share
+from .._runtime.notices import BindingOnlyWarning, ContradictionWarning, GuessWarning
 from .._typing import Array
-from .answers import NO, YES, Answers
+from .answers import NO, YES, Answers, AnswersFile
 from .console import as_text, say, write_csv
 from .learning import labels_of
 from .sources import Records, Source
@@ -27,16 +29,17 @@ class Matcher:
 
     def __init__(self, source: Source, X: Any, **options: Any) -> None:
         # The command says these things in its own words, with the records' names.
-        warnings.filterwarnings("ignore", "There are no answers yet|Some answers contradict")
+        for category in (GuessWarning, BindingOnlyWarning, ContradictionWarning):
+            warnings.filterwarnings("ignore", category=category)
         self.cells = source.cells() if isinstance(source, Records) else np.empty((len(source), 0))
         self.sides = np.arange(len(source)) >= (source.n_first or len(source))
         self.given = {"sides": self.sides if self.sides.any() else None, "features": X}
         self._estimator = RecordMatcher(warm_start=True, n_jobs=-1, **options)
 
-    def fit(self, answers: Answers) -> RecordMatcher:
+    def fit(self, answers: Answers, corrections: Answers) -> RecordMatcher:
         """Return a fit that later ones leave alone."""
-        labels = labels_of(answers, len(self.cells))
-        return copy.copy(self._estimator.fit(self.cells, labels, **self.given))
+        labels, fixes = (labels_of(own, len(self.cells)) for own in (answers, corrections))
+        return copy.copy(self._estimator.fit(self.cells, labels, corrections=fixes, **self.given))
 
 
 def listed_matches(fit: RecordMatcher, answers: Answers) -> tuple[Array, Array, Array]:
@@ -92,19 +95,26 @@ def telling_columns(source: Source, fit: RecordMatcher) -> list[tuple[str, float
 
 
 def expectation(fit: RecordMatcher, answers: Answers) -> str:
-    n_clear = sum(label in (YES, NO) for label in answers.values())
+    counts = Counter(answers.values())
+    n_clear = counts[YES] + counts[NO]
     text = (
         f"Expected precision {fit.expected_precision_:.2f}, and recall {fit.expected_recall_:.2f}."
     )
+    if n_clear and not (counts[YES] and counts[NO]):
+        return f"{text} Without both a yes and a no, this is a guess."
     if n_clear >= ENOUGH_ANSWERS:
         return text
     return f"{text} With {n_clear or 'no'} answers, this is a guess; it takes {ENOUGH_ANSWERS}."
 
 
 def write_matches(
-    source: Source, X: Any, answers: Answers, path: Path, records: Path | None, **options: Any
+    source: Source, X: Any, file: AnswersFile, path: Path, records: Path | None, **options: Any
 ) -> None:
-    fit = Matcher(source, X, **options).fit(answers)
+    matcher = Matcher(source, X, **options)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", BindingOnlyWarning)  # the page, which refits, hides it
+        fit = matcher.fit(file.read(), file.corrections())
+    answers = file.read() | file.corrections()
     write_csv(path, match_rows(source, fit, answers))
     pairs, _, groups = listed_matches(fit, answers)
     for first, second in pairs[groups == 0].tolist():
@@ -116,7 +126,7 @@ def write_matches(
     if records is not None:
         write_csv(records, record_rows(source, fit, answers))
         say(f"Wrote all {len(source):,} rows, each with its group, to {records}.")
-    say(expectation(fit, answers))
+    say(expectation(fit, file.read()))
     if columns := telling_columns(source, fit)[:N_NAMED_COLUMNS]:
         named = ", ".join(f"{title} ({share:.0%})" for title, share in columns)
         say(f"The columns that counted most: {named}.")

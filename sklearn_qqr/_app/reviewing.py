@@ -1,6 +1,6 @@
-"""The groups as a person reviews them, and the answers that a correction stands for."""
+"""The groups as a person reviews them, and the pairs that a correction is saved as."""
 
-from itertools import cycle, islice
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,18 +8,25 @@ import numpy as np
 from .. import RecordMatcher
 from .._typing import Array
 from .answers import NO, YES, Answers, Changes, ordered
-from .showing import field_order, side_by_side
+from .showing import Key, field_title, side_by_side
 from .sources import Records
 
-GROUPS_PER_PAGE, MAX_SHOWN_MEMBERS, MAX_SHOWN_FIELDS = 20, 50, 5
-# A correction of large groups is saved as so many answers at most, beside those that it revokes.
-MAX_IMPLIED = 20
+GROUPS_PER_PAGE, MAX_SHOWN_MEMBERS, MAX_SHOWN_FIELDS, MAX_SHOWN_REASONS = 20, 50, 5, 5
+# A record leaves a large group by so many noes, beside those that overrule its yeses.
+MAX_NOES = 20
 
 
 class Review:
     """A group is as sure as its loosest record: by that one's mean probability with the others."""
 
-    def __init__(self, source: Records, fit: RecordMatcher) -> None:
+    def __init__(
+        self,
+        source: Records,
+        fit: RecordMatcher,
+        order: list[list[Key]],
+        explain: Callable[[Any], dict[str, Array]],
+    ) -> None:
+        self.order, self.explain = order, explain
         self.source, self.fit, self.labels = source, fit, fit.labels_
         is_inside = np.equal(*self.labels[fit.pairs_.T])
         ends, chances = fit.pairs_[is_inside].ravel(), fit.probabilities_[is_inside].repeat(2)
@@ -29,19 +36,55 @@ class Review:
     def _members(self, record: int) -> Array:
         return np.flatnonzero(self.labels == self.labels[record])
 
+    def members_with(self, records: list[int]) -> list[int]:
+        return [*map(int, np.flatnonzero(np.isin(self.labels, self.labels[records])))]
+
+    def _found(self, wanted: str) -> Array:
+        """Return which records hold the phrase or, if none does, all of its words anywhere."""
+        source = self.source
+        texts = [f"{source.title(at)} {source.text(at)}".casefold() for at in range(len(source))]
+        found = np.array([wanted in text for text in texts])
+        by_words = (all(word in text for word in wanted.split()) for text in texts)
+        return found if found.any() else np.fromiter(by_words, bool)
+
+    def _heads(self, rows: Array) -> Array:
+        """Return the loosest of these records in each of their groups, the most doubtful first."""
+        rows = rows[np.argsort(self.holds[rows], kind="stable")]
+        return np.asarray(rows[np.sort(np.unique(self.labels[rows], return_index=True)[1])])
+
     def page(self, wanted: str, start: int) -> dict[str, Any]:
         """The most doubtful groups come first. A search also finds records that are alone."""
-        rows, source = np.argsort(self.holds, kind="stable"), self.source
-        if wanted := wanted.strip().casefold():
-            rows = rows[[wanted in f"{source.title(r)} {source.text(r)}".casefold() for r in rows]]
-        else:
-            rows = rows[self.holds[rows] < 2]
-        heads = rows[np.sort(np.unique(self.labels[rows], return_index=True)[1])]
-        order = field_order(source, self.fit)
-        groups = [self._shown(head, order) for head in heads[start : start + GROUPS_PER_PAGE]]
+        wanted = wanted.strip().casefold()
+        heads = self._heads(np.flatnonzero(self._found(wanted) if wanted else self.holds < 2))
+        groups = [*map(self._shown, heads[start : start + GROUPS_PER_PAGE])]
         return {"total": len(heads), "groups": groups}
 
-    def _shown(self, head: int, order: Any) -> dict[str, Any]:
+    def groups_of(self, records: list[int]) -> list[dict[str, Any]]:
+        heads = self._heads(np.array(records))[:GROUPS_PER_PAGE]
+        return sorted(map(self._shown, heads), key=lambda group: -group["size"])
+
+    def _partners(self, record: int) -> Array:
+        """Return the other members that it was weighed with, the likeliest first."""
+        is_own = (self.fit.pairs_ == record).any(axis=1)
+        pairs = self.fit.pairs_[is_own][np.argsort(-self.fit.probabilities_[is_own])]
+        near = pairs.sum(axis=1) - record
+        return np.asarray(near[self.labels[near] == self.labels[record]])
+
+    def _reasons(self, record: int) -> dict[str, Any] | None:
+        """Return what speaks for and against a record's likeliest pair, the largest first."""
+        if not len(partners := self._partners(record)):
+            return None
+        pair = record, int(partners[0])
+        terms = self.explain([pair])
+        named = [
+            (field_title(self.source, name), round(float(values[0]), 1))
+            for name, values in terms.items()
+            if name != "offset"
+        ]
+        largest = sorted((one for one in named if one[1]), key=lambda one: -abs(one[1]))
+        return {"titles": [*map(self.source.title, pair)], "terms": largest[:MAX_SHOWN_REASONS]}
+
+    def _shown(self, head: int) -> dict[str, Any]:
         members = self._members(head)
         keys = self.holds[members], members != head
         rows = members[np.lexsort(keys)][:MAX_SHOWN_MEMBERS].tolist()
@@ -50,32 +93,39 @@ class Review:
             "chance": float(self.holds[members].min()) if len(members) > 1 else None,
             "rows": rows,
             "titles": [*map(self.source.title, rows)],
-            "fields": side_by_side(self.source, rows, order)[:MAX_SHOWN_FIELDS],
+            "fields": side_by_side(self.source, rows, self.order)[:MAX_SHOWN_FIELDS],
+            "reasons": self._reasons(head),
         }
 
     def _can_match(self, one: int, other: int) -> bool:
         n_first = self.source.n_first
         return one != other if n_first is None else (one < n_first) != (other < n_first)
 
-    def taking_out(self, record: int, answers: Answers) -> Changes:
-        """Return noes with the group's likeliest partners, and with any that had a yes."""
-        is_own = (self.fit.pairs_ == record).any(axis=1)
-        near = self.fit.pairs_[is_own][np.argsort(-self.fit.probabilities_[is_own])].sum(1) - record
-        others = np.append(near[self.labels[near] == self.labels[record]], self._members(record))
-        pairs = [ordered(record, o) for o in dict.fromkeys(others) if self._can_match(record, o)]
-        kept = (p for at, p in enumerate(pairs) if at < MAX_IMPLIED or answers.get(p) == YES)
-        return dict.fromkeys(kept, NO)
+    def _ties(self, members: list[int]) -> Changes:
+        """Return the fewest yeses that tie all these records together."""
+        hubs = members[0], members[-1]  # with two tables, one of each
+        partners = ((row, [hub for hub in hubs if self._can_match(row, hub)]) for row in members)
+        return {ordered(row, own[0]): YES for row, own in partners if own}
 
-    def joining(self, one: int, other: int, answers: Answers) -> Changes:
-        """Return yeses across the two groups, and take back the noes between them."""
-        ours, theirs = self._members(one).tolist(), self._members(other).tolist()
-        changes: Changes = {}
-        for own, others in ((ours, theirs), (theirs, ours)):
-            for turn, row in enumerate(own[: MAX_IMPLIED // 2]):
-                partners = [o for o in others if self._can_match(row, o)]
-                changes |= {ordered(row, o): YES for o in islice(cycle(partners), turn, turn + 1)}
-        if not changes or ours == theirs:
+    def taking_out(self, record: int, answers: Answers, corrections: Answers) -> Changes:
+        """Return noes with the group's likeliest partners, and with any that had a yes."""
+        members = self._members(record).tolist()
+        others = dict.fromkeys([*self._partners(record).tolist(), *members])
+        pairs = [ordered(record, other) for other in others if self._can_match(record, other)]
+        said = answers | corrections
+        kept = (pair for at, pair in enumerate(pairs) if at < MAX_NOES or said.get(pair) == YES)
+        changes: Changes = dict.fromkeys(kept, NO)
+        if any(corrections.get(pair) == YES for pair in pairs):
+            # An earlier Join may have held the others together through this record.
+            changes |= self._ties([row for row in members if row != record])
+        return changes
+
+    def joining(self, one: int, other: int, corrections: Answers) -> Changes:
+        """Return yeses that tie both groups, and take back the corrections that part them."""
+        changes, groups = self._ties(self.members_with([one, other])), {*self.labels[[one, other]]}
+        if not changes or len(groups) == 1:
             raise ValueError("These are one group already, or all of them are in one table.")
-        groups = {self.labels[one], self.labels[other]}
-        noes = (p for p, said in answers.items() if said == NO and {*self.labels[[*p]]} == groups)
+        noes = (
+            p for p, said in corrections.items() if said == NO and {*self.labels[[*p]]} == groups
+        )
         return {**dict.fromkeys(noes), **changes}

@@ -1,24 +1,23 @@
 """The labelling page's server. It serves one person, who may share the machine with others."""
 
-import html
 import io
 import logging
 import secrets
 import socket
-import tempfile
 import threading
 import webbrowser
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
+from urllib.parse import urljoin
 
 from threadpoolctl import threadpool_limits
 
 from .._runtime.optional import import_extra
 from ..feature_extraction._opening import UnreadablePicture, open_picture
-from .answers import NO, UNSURE, YES, Pair, ordered
+from .answers import NO, UNSURE, YES, AnsweredElsewhere, Changes, Pair, ordered
 from .console import say
 from .jobs import RecordJob
 from .pictures import as_jpeg, path_inside
@@ -44,19 +43,26 @@ HEADERS = {
 }
 
 
-def make_app(session: Session, token: str, port: int) -> Any:
-    """The token leads every path. A cookie would also go to other users' ports."""
+def make_app(session: Session, token: str, port: int, tickets: Sequence[str] = ()) -> Any:
+    """The token leads every path. A cookie would also go to other users' ports.
+
+    Each of the `tickets` leads to the page once.
+    """
+    unused = {*tickets}
     flask, source = import_extra("flask", "app"), session.source
     app, request = flask.Flask(__name__, static_folder=None), flask.request
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
     hosts = [f"{name}:{port}" for name in ("127.0.0.1", "localhost")]
 
     @app.before_request
-    def admit() -> None:
+    def admit() -> Any:
         host, given = request.headers.get("Host"), request.path.split("/")[1]
         is_own = (
             host in hosts and request.headers.get("Origin", f"http://{host}") == f"http://{host}"
         )
+        if is_own and given in unused:
+            unused.remove(given)
+            return flask.redirect(f"/{token}/")
         if not (is_own and secrets.compare_digest(given.encode(), token.encode())):
             flask.abort(403, "Open the address that the command printed.")
 
@@ -69,7 +75,7 @@ def make_app(session: Session, token: str, port: int) -> Any:
     @app.errorhandler(ValueError)
     @app.errorhandler(OSError)
     def refuse(error: Exception) -> Any:
-        return {"error": str(error)}, 409
+        return {"error": str(error), "conflict": isinstance(error, AnsweredElsewhere)}, 409
 
     def checked(ends: Any) -> Pair:
         is_pair = isinstance(ends, list) and len(ends) == 2
@@ -130,19 +136,37 @@ def make_app(session: Session, token: str, port: int) -> Any:
         start = max(request.args.get("start", 0, int), 0)
         return review().page(request.args.get("search", ""), start)
 
+    undoable: list[tuple[Changes, Changes, list[int]]] = []
+
+    def regrouped(members: list[int]) -> dict[str, Any]:
+        return {"members": members, "groups": review().groups_of(members), **session.status()}
+
     @app.post(f"/{token}/regroup")
     def regroup() -> Any:
         """One record is taken out of its group. The groups of two are joined."""
-        rows, found, answers = request.get_json(), review(), session.file.read()
+        rows, found = request.get_json(), review()
         is_list = isinstance(rows, list) and len(rows) in (1, 2)
         if not (is_list and all(type(at) is int and 0 <= at < len(source) for at in rows)):
             flask.abort(400, "Give one record or two.")
+        before, members = session.file.corrections(), found.members_with(rows)
         if len(rows) == 1:
-            changes = found.taking_out(rows[0], answers)
+            changes = found.taking_out(rows[0], session.file.read(), before)
         else:
-            changes = found.joining(rows[0], rows[1], answers)
-        session.file.put_all(changes)
-        return {"saved": len(changes), **session.status()}
+            changes = found.joining(rows[0], rows[1], before)
+        session.file.correct(changes)
+        undoable.append(({pair: before.get(pair) for pair in changes}, changes, members))
+        return {"saved": len(changes), "step": len(undoable) - 1, **regrouped(members)}
+
+    @app.post(f"/{token}/restore")
+    def restore() -> Any:
+        """Undo one step of `regroup`, whole."""
+        sent = request.get_json()
+        step: Any = sent.get("step") if isinstance(sent, dict) else None
+        if type(step) is not int or not 0 <= step < len(undoable):
+            flask.abort(400, "That is no correction of this run.")
+        before, changes, members = undoable[step]
+        session.file.correct(before, believed=changes)
+        return regrouped(members)
 
     @lru_cache(500)
     def jpeg(at: int, side: int) -> bytes:
@@ -163,7 +187,7 @@ def make_app(session: Session, token: str, port: int) -> Any:
     return app
 
 
-def make_server(session: Session, port: int) -> tuple[Any, str]:
+def make_server(session: Session, port: int, tickets: Sequence[str] = ()) -> tuple[Any, str]:
     """Return a server that listens on loopback, and its address."""
     waitress, token = import_extra("waitress", "app"), secrets.token_urlsafe(24)
     try:
@@ -175,20 +199,20 @@ def make_server(session: Session, port: int) -> tuple[Any, str]:
     limits = {"max_request_body_size": MAX_REQUEST_BYTES, "max_request_header_size": 2**16}
     # A browser opens six connections, so an answer never waits for the map's thumbnails here.
     server = waitress.create_server(
-        make_app(session, token, port), sockets=[listener], threads=8, **limits
+        make_app(session, token, port, tickets), sockets=[listener], threads=8, **limits
     )
     return server, f"http://127.0.0.1:{port}/{token}/"
 
 
 def serve(session: Session, port: int, opens_browser: bool) -> None:
-    server, address = make_server(session, port)
+    # Other users can read a browser's command line, so it gets an address that works only once.
+    ticket = secrets.token_urlsafe(24)
+    server, address = make_server(session, port, [ticket] * opens_browser)
     # The fit keeps to one core, so that the page has another.
-    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+    with threadpool_limits(1):
         if opens_browser:
-            # Other users can read a browser's command line, but not this folder.
-            page = Path(folder, "qqr.html")
-            page.write_text(f'<meta http-equiv="refresh" content="0;url={html.escape(address)}">')
-            threading.Thread(target=webbrowser.open, args=[page.as_uri()], daemon=True).start()
+            entrance = urljoin(address, f"/{ticket}")
+            threading.Thread(target=webbrowser.open, args=[entrance], daemon=True).start()
         # The server's own handler of Ctrl+C would wait for the requests that it is serving.
         server.task_dispatcher.shutdown = lambda *_, **__: None
         with suppress(KeyboardInterrupt):

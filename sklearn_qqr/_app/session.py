@@ -20,11 +20,10 @@ class Session:
         self.source, self.file, self.prompt = source, file, prompt
         self._wake, self._seen = threading.Event(), file.read()
         self.job: Job = (
-            PictureJob(source, X)
-            if isinstance(source, Pictures)
-            else RecordJob(source, X, self._seen)
+            PictureJob(source, X) if isinstance(source, Pictures) else RecordJob(source, X, file)
         )
         self.trouble, self.is_fitting, self._is_closed = "", False, False
+        self._revision = 0
         self._thread = threading.Thread(target=self._work, daemon=True)
 
     def start(self) -> None:
@@ -64,6 +63,7 @@ class Session:
         """Another program may have changed the file."""
         if (answers := self.file.read()) is not self._seen:
             self._seen, self.is_fitting = answers, True
+            self._revision += 1
             self._wake.set()
         return answers
 
@@ -88,6 +88,7 @@ class Session:
                 "all": len(answers),
                 **{label: counts[label] for label in (YES, NO, UNSURE)},
             },
+            "revision": self._revision,
             "last": next(reversed(answers), None),
             "quality": self.job.quality,
             "doubts": [pair for pair in self.job.doubts if pair in answers],

@@ -24,17 +24,23 @@ def _marked(one: str, other: str) -> list[list[tuple[str, bool]]]:
     ]
 
 
+def _columns_of(term: str) -> list[int]:
+    """The matcher names the columns of an array x0, x1 and so on."""
+    return [int(number) for number in re.findall(r"\bx(\d+)", term)]
+
+
+def field_title(source: Records, term: str) -> str:
+    """Return the name of one of `explain_pairs`' terms, with the table's own titles."""
+    return " / ".join(source.compared_titles[at] for at in _columns_of(term)) or term
+
+
 def field_order(source: Records, fit: RecordMatcher) -> list[list[Key]]:
     """Return the columns that are compared as one, the most telling first, and then the others."""
-    fields: dict[Any, list[Key]] = {}
-    shares: dict[Any, float] = {}
-    found = zip(source.compared_keys, fit._field_of.tolist(), fit.feature_importances_, strict=True)
-    for key, number, share in found:
-        field = key if number < 0 else number
-        fields.setdefault(field, []).append(key)
-        shares[field] = shares.get(field, 0) + share
-    order = [fields[field] for field in sorted(fields, key=lambda field: -shares[field])]
-    return order + [[key] for key in source.titles if key not in source.compared_keys]
+    fields = [*filter(None, map(_columns_of, fit.explain_pairs([])))]
+    fields.sort(key=lambda columns: -fit.feature_importances_[columns].sum())
+    order = [[source.compared_keys[at] for at in columns] for columns in fields]
+    shown = {key for keys in order for key in keys}
+    return order + [[key] for key in source.titles if key not in shown]
 
 
 def side_by_side(

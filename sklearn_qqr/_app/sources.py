@@ -1,7 +1,7 @@
 """The objects that the command works on: the pictures in a folder, or the records of tables."""
 
 import hashlib
-from collections import defaultdict
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,9 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._io.read import NESTED
 from .._io.records import read_records
-from .._labels.cells import meaning
 from .._labels.names import abridge, name_key
 from .._typing import Array
 from .console import as_text
@@ -63,15 +61,29 @@ class Pictures:
         return self._digests[at]
 
     @cached_property
-    def _by_digest(self) -> dict[str, int]:
-        return {self.remark(at): at for at in range(len(self))}
+    def _by_digest(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for at in reversed(range(len(self))):
+            found.setdefault(self.remark(at), []).append(at)
+        return found
 
-    def find(self, cell: str, side: int, remark: str) -> int | None:
-        """Return the picture's place now, or None if it is not there."""
+    def find(self, cell: str, side: int, remark: str, taken: int | None = None) -> int | None:
+        """Return the picture's place now, or None. Of several copies, `taken` is passed over."""
         typed = name_key(cell.replace("\\", "/").removeprefix("'").removeprefix("./"))
         at, remark = self._places.get(cell, self._places.get(typed)), remark.strip()
         is_there = not remark or (at is not None and self.remark(at) == remark)
-        return at if is_there else self._by_digest.get(remark)
+        if is_there:
+            return at
+        return next((other for other in self._by_digest.get(remark, ()) if other != taken), None)
+
+
+def table_names(paths: list[Path]) -> list[str]:
+    """Return the files' names, with as many of their folders as tell them apart."""
+    parts = [Path(os.path.abspath(path)).parts for path in paths]
+    for length in range(1, max(map(len, parts)) + 1):
+        if len({own[-length:] for own in parts}) == len(paths):
+            return [Path(*own[-length:]).as_posix() for own in parts]
+    return [f"{path.name} ({number})" for number, path in enumerate(paths, 1)]
 
 
 @dataclass(frozen=True)
@@ -85,13 +97,13 @@ class Table:
     has_header: bool
 
     @classmethod
-    def of(cls, path: Path, no_header: bool = False, **reading: Any) -> "Table":
-        rows, titles, has_names = read_records(path, **reading)
+    def of(cls, path: Path, name: str, no_header: bool = False, **reading: Any) -> "Table":
+        rows, titles, has_names = read_records(path, has_header=not no_header, **reading)
         if no_header and rows and not has_names:
             rows = [[f"column {at}" for at in range(1, len(rows[0]) + 1)], *rows]
         if len(rows) < 2:
             raise ValueError(f"{path} has no records. It needs a header, and a row for each.")
-        return cls(path.name, rows[0], rows[1:], titles, not (no_header or has_names))
+        return cls(name, rows[0], rows[1:], titles, not (no_header or has_names))
 
     def summary(self) -> str:
         """Say what was read, and how to correct whatever may have been misread."""
@@ -114,15 +126,6 @@ class Table:
     def is_id(self, at: int) -> bool:
         is_named = self.keys[at][0] in ("", "id", "_id", "index", "unnamed: 0")
         return is_named and len({row[at] for row in self.rows}) == len(self.rows)
-
-
-def _pieces(remark: str) -> frozenset[str]:
-    """Return a record's cells without what a spreadsheet, or an older reader, may have changed."""
-    cells = remark.lstrip("' ").split(" | ")
-    # A long record's last cell may have been cut.
-    cells = cells[:-1] or [cells[0][:100]] if len(remark) >= MAX_KEPT_CHARACTERS else cells
-    found = (meaning(cell.removesuffix(" 00:00:00")) for cell in cells if cell != NESTED)
-    return frozenset(str(cell) for cell in found if cell is not None)
 
 
 @dataclass(frozen=True)
@@ -216,35 +219,6 @@ class Records:
 
     def remark(self, at: int) -> str:
         return as_text(self.text(at)[:MAX_KEPT_CHARACTERS])
-
-    @cached_property
-    def _holders(self) -> dict[str, list[int]]:
-        found = defaultdict(list)
-        for at in range(len(self)):
-            for piece in _pieces(self.remark(at)):
-                found[piece].append(at)
-        return found
-
-    def find(self, cell: str, side: int, remark: str) -> int | None:
-        """Return the record's place now, or None if it is not there. Columns may come and go."""
-        table, number, then = self.tables[-side], meaning(cell), _pieces(remark)
-        start, now = side * (self.n_first or 0), None
-        if isinstance(number, float) and number.is_integer() and 0 < number <= len(table.rows):
-            at = start + int(number) - 1
-            now = _pieces(self.remark(at))
-            if then == now or not then:
-                return at
-        elif not then:
-            raise ValueError(f"{table.name} has the rows 1 to {len(table.rows):,}, and no {cell!r}")
-        holders = min(
-            (self._holders[piece] for piece in then & self._holders.keys()), key=len, default=[]
-        )
-        others = {o: _pieces(self.remark(o)) for o in holders if 0 <= o - start < len(table.rows)}
-        same = [other for other, own in others.items() if own == then]
-        if not same and now and (now < then or then < now):
-            return at
-        same = same or [other for other, own in others.items() if own < then or then < own]
-        return same[0] if len(same) == 1 else None
 
     def column(self, title: str, flag: str) -> list[str]:
         if (key := (name_key(title), 0)) not in self.titles:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .._runtime.memory import require_memory
+from .._runtime.notices import OptionError
 from .formats import json_columns, parquet_columns, refuse_foreign
 from .workbooks import workbook_grid
 
@@ -109,9 +110,11 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
         ) from error
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
-        raise ValueError(
+        raise OptionError(
             f"Line {line} of {name} is not {encoding} text. Save the file as UTF-8, or name its "
-            "code page, as in encoding='cp1251'."
+            "code page, as in",
+            "encoding",
+            "'cp1251'",
         ) from error
     # Marks that nobody sees would make two objects of one name.
     text = text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")

@@ -50,6 +50,18 @@ def _flat(rows: Any) -> list[list[Any]]:
     return [[str(cell) if isinstance(cell, bool) else cell for cell in row] for row in rows]
 
 
+def _parquet_cells(column: Any, arrow: Any) -> Any:
+    cells = column.to_pylist()
+    if column.type in (arrow.float16(), arrow.float32()):
+        # In double precision 19.99 would read 19.989999771118164.
+        narrow = np.float16 if column.type == arrow.float16() else np.float32
+        return [None if cell is None else float(str(narrow(cell))) for cell in cells]
+    return [
+        cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else cell
+        for cell in cells
+    ]
+
+
 def parquet_columns(content: bytes, name: str) -> Columns:
     arrow, parquet = (import_extra(module) for module in ("pyarrow", "pyarrow.parquet"))
     try:
@@ -62,7 +74,7 @@ def parquet_columns(content: bytes, name: str) -> Columns:
     # pandas stores its index last, where a CSV file has it first.
     index = (table.schema.pandas_metadata or {}).get("index_columns", [])
     header = sorted(table.column_names, key=lambda title: title not in index)
-    columns = [table[title].to_pylist() for title in header]
+    columns = [_parquet_cells(table[title], arrow) for title in header]
     for span in (one for one in index if isinstance(one, dict) and one["name"] is not None):
         header = [str(span["name"]), *header]  # evenly spaced ids are stored as a range
         columns = [range(span["start"], span["stop"], span["step"]), *columns]
@@ -98,8 +110,9 @@ def json_columns(text: str, name: str) -> Columns | None:
         return None
     value = _json_value(text, name)
     if isinstance(value, dict) and {"columns", "data"} <= {*value}:
-        index = value.get("index") or range(len(value["data"]))
-        rows = ([key, *row] for key, row in zip(index, value["data"], strict=False))
+        if not value.get("index"):
+            return value["columns"], _flat(value["data"])
+        rows = ([key, *row] for key, row in zip(value["index"], value["data"], strict=False))
         return [None, *value["columns"]], _flat(rows)
     if isinstance(value, dict) and _all(dict, value.values()):
         keys = dict.fromkeys(key for column in value.values() for key in column)

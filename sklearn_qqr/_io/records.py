@@ -16,7 +16,11 @@ def _text(cell: Any) -> str:
 
 
 def read_records(
-    path: Path, encoding: str | None = None, sheet: str | None = None, delimiter: str | None = None
+    path: Path,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    delimiter: str | None = None,
+    has_header: bool = True,
 ) -> tuple[list[list[str]], list[str], bool]:
     """Return rows of one length, the titles above them, and whether the format names columns."""
     found = parse(read_bytes(path), path.name, encoding, sheet, as_shown=True)
@@ -37,7 +41,8 @@ def read_records(
     while start < len(counts) - 1 and not isinstance(found, tuple):
         is_short = 2 * counts[start] <= counts[start + 1] or counts[start] == 1 < max(counts)
         is_short |= not counts[start + 1] and counts[start] < max(counts)
-        if counts[start] and not (is_short and all(rows[start][: counts[start]])):
+        is_title = has_header and is_short and all(rows[start][: counts[start]])
+        if counts[start] and not is_title:
             break
         start += 1
     titles = [" ".join(row).strip() for row in rows[:start] if any(row)]

@@ -25,12 +25,14 @@ SAMPLE_CHARACTERS, CHUNK_CHARACTERS, CHUNK_ROWS = 100_000, 2**19, 500
 _MARKED_LINE = re.compile(r"\n *((?:[#%]|//).*)")
 
 
-def _rows(text: str, delimiter: str, quoted: bool = True) -> Iterator[list[str]]:
+def _rows(
+    text: str, delimiter: str, quoted: bool = True, trims: bool = True
+) -> Iterator[list[str]]:
     lines: Any = io.StringIO(text)
     if delimiter == SPACES:
         lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
     quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, quoting=quoting)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=trims, quoting=quoting)
 
 
 def _cells_of(line: str, delimiter: str) -> list[str]:
@@ -215,7 +217,10 @@ def record_rows(text: str, name: str, delimiter: str | None) -> list[list[str]]:
         if best in lines[0] and (best in DELIMITERS or is_regular) or is_regular and not is_prose:
             delimiter = best
     delimiter = delimiter or ONE_COLUMN
-    return [row for row in _rows(text, delimiter, _has_quoted_cells(text, delimiter, name)) if row]
+    quoted = _has_quoted_cells(text, delimiter, name)
+    # A cell keeps its spaces, unless they stand before its quotes.
+    trims = delimiter == SPACES or bool(re.search(rf'(?m)(^|{re.escape(delimiter)}) +"(?!")', text))
+    return [row for row in _rows(text, delimiter, quoted, trims) if row]
 
 
 def text_grid(

@@ -1,44 +1,27 @@
 """The cells of one sheet of an xlsx workbook."""
 
 import io
-import re
 from collections.abc import Iterator
-from datetime import datetime
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from .._runtime.memory import LIMIT_VARIABLE
+from .._runtime.memory import MemoryLimitError
+from .._runtime.notices import OptionError
 from .._runtime.optional import import_extra
 from .grid import Chunk, Grid
+from .number_formats import shown
 
 # Stands in a cell whose formula was never computed, so that no error or name can hide it.
 UNCOMPUTED = "a formula with no stored value"
-
-
-def _shown(value: Any, form: str) -> Any:
-    """Apply the usual number formats: zeros in front, decimals, per cent, fixed signs, dates."""
-    form = re.sub(r'\[.*?\]|[_*].|["\\]', "", form.split(";")[0])
-    if isinstance(value, datetime) and not re.search("[hH]", form):
-        return value.date()  # the order of its parts is the reader's own setting
-    found = re.fullmatch(r"([^#0]*)([#0](?:[#0,() -]*[#0])?)(?:\.(0*)(#*))?([^#0]*)", form)
-    if type(value) not in (int, float) or found is None or found[4]:
-        return f"{value:.15g}" if isinstance(value, float) else value
-    before, whole, decimals, _, after = found.groups("")
-    text = f"{abs(value) * (100 if '%' in form else 1):{',' * (',' in whole)}.{len(decimals)}f}"
-    digits, point, rest = text.partition(".")
-    digits = digits.zfill(whole.count("0"))
-    if "," not in whole and len(digits) == len(re.findall("[#0]", whole)):
-        digits = re.sub("[#0]", "{}", whole).format(*digits)
-    return "-" * (value < 0) + before + digits + point + rest + after
 
 
 def _value(computed: Any, written: Any, as_shown: bool) -> Any:
     if computed.value is None and written.data_type == "f" and computed.data_type == "n":
         return UNCOMPUTED
     if as_shown and computed.value is not None:
-        return str(_shown(computed.value, computed.number_format))
+        return shown(computed.value, computed.number_format)
     # True would pass for 1 among the distinct cells.
     return str(computed.value) if isinstance(computed.value, bool) else computed.value
 
@@ -63,9 +46,9 @@ def workbook_grid(content: bytes, name: str, sheet: str | int | None, as_shown: 
         books = [load(io.BytesIO(content), read_only=True, data_only=x) for x in (True, False)]
         pages = zip(*(book.worksheets for book in books), strict=True)
         grids = {page.title: Grid.of(_chunks(page, twin, as_shown)) for page, twin in pages}
+    except MemoryLimitError:
+        raise
     except Exception as error:
-        if LIMIT_VARIABLE in str(error):
-            raise
         raise ValueError(f"{name} is not a readable xlsx file. Save it as xlsx or CSV.") from error
     if isinstance(sheet, int) and 0 <= sheet < len(grids):
         sheet = list(grids)[sheet]
@@ -73,5 +56,5 @@ def workbook_grid(content: bytes, name: str, sheet: str | int | None, as_shown: 
     if sheet is None and len(filled) <= 1:
         return grids[filled[0]] if filled else Grid.of([])
     if sheet not in grids:
-        raise ValueError(f"{name} has the sheets {list(grids)}. Pick one with sheet=.")
+        raise OptionError(f"{name} has the sheets {list(grids)}. Pick one with", "sheet")
     return grids[sheet]

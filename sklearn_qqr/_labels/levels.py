@@ -28,9 +28,9 @@ MAX_LEVELS = 100
 MAX_RATINGS = 21
 
 _STANDARD_SPELLINGS: tuple[tuple[Any, ...], ...] = (
-    (-1.0, "low", "dissimilar", "cannotlink"),
+    (-1.0, "low", "dissimilar", "cannotlink", "no"),
     (0.0, "moderate"),
-    (1.0, "high", "similar", "mustlink"),
+    (1.0, "high", "similar", "mustlink", "yes"),
 )
 
 
@@ -84,7 +84,7 @@ class Scale:
 
     @cached_property
     def _vocabulary(self) -> dict[Any, int]:
-        codes: dict[Any, int] = dict.fromkeys([None, *MISSING_WORDS], UNKNOWN)
+        codes: dict[Any, int] = dict.fromkeys([None, "unsure", *MISSING_WORDS], UNKNOWN)
         codes.update(false=LOW, true=self.high)
         if self.own_levels is None and self.size == 3:
             codes.update({w: code for code, words in enumerate(_STANDARD_SPELLINGS) for w in words})
@@ -130,7 +130,10 @@ class Scale:
 
     def _accepted(self) -> str:
         if self == Scale():
-            return "-1, 0, 1; low, moderate, high; dissimilar, similar; cannot-link, must-link"
+            return (
+                "-1, 0, 1; low, moderate, high; dissimilar, similar; cannot-link, must-link; "
+                "no, yes"
+            )
         return ", ".join(map(repr, self.own_levels or self.names))
 
 

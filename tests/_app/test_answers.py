@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from sample_records import worn_people
 from sample_sources import write_pictures
 
 from sklearn_qqr import read_labels
@@ -127,3 +128,65 @@ def test_answers_follow_their_pictures(tmp_path, capsys):
     assert "1 answers are about pictures that are not there" in capsys.readouterr().out
     file.put((0, 1), "low")
     assert "01.png,02.png,low" in PATH.read_text()
+
+
+def test_a_correction_stands_beside_its_pairs_answer(table):
+    file = opened(table)
+    file.put((0, 1), "high")
+    file.correct({(0, 1): "low", (3, 4): "high"})
+    assert (opened(table).read(), opened(table).corrections()) == (
+        {(0, 1): "high"},
+        {(0, 1): "low", (3, 4): "high"},
+    )
+    assert read_labels(PATH, names="ids").counts["high"] == 1
+    file.correct({(3, 4): None})
+    file.put((0, 1), "unknown")
+    assert (opened(table).read(), opened(table).corrections()) == ({(0, 1): "unknown"}, {})
+    assert len(pd.read_csv(PATH)) == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sorting_keeps_every_answer_and_deleting_passes_none_on(seed):
+    table = worn_people(15, seed)[0].iloc[[*range(60), 0, 0, 5]].reset_index(drop=True)
+    table = table[(table != "").any(axis=1)].reset_index(drop=True)
+    table.to_csv("t.csv", index=False)
+    pairs = [(at, at + 1) for at in range(1, 50, 2)] + [(0, len(table) - 2), (7, len(table) - 1)]
+    opened("t.csv").put_all(dict.fromkeys(pairs, "high"))
+
+    def answered(table, pairs):
+        return sorted(sorted(map(tuple, table.to_numpy()[[*pair]])) for pair in pairs)
+
+    gone = [at for at in (2, 10, 21, 30) if not table.duplicated(keep=False)[at]]
+    changed = table.drop(gone).sample(frac=1, random_state=seed)
+    changed.to_csv("t.csv", index=False)
+    kept = [pair for pair in pairs if {*pair}.isdisjoint(gone)]
+    assert answered(changed, opened("t.csv").read()) == answered(table, kept)
+
+
+def test_answers_survive_a_sparse_new_column_and_respelt_numbers():
+    table = pd.DataFrame(
+        {"name": [*"abcd"], "town": [*"wxyz"], "share": ["1500%", "9%", "1%", "2%"]}
+    )
+    table.to_csv("t.csv", index=False)
+    opened("t.csv").put_all(given := {(0, 1): "high", (2, 3): "low"})
+    for changed in (table.assign(note=["ask", "", "", ""]), table.assign(share=range(4))):
+        changed.to_csv("t.csv", index=False)
+        assert opened("t.csv").read() == given
+
+
+def test_typed_words_open_in_python_too():
+    PATH.write_text("first,second,label\na.jpg,b.jpg,Yes\na.jpg,c.jpg,no\nb.jpg,c.jpg,unsure\n")
+    assert read_labels(PATH).to_matrix()[0, 1:].tolist() == [1, -1]
+
+
+def test_a_file_that_a_scanner_holds_is_replaced_a_moment_later(table, monkeypatch):
+    refusals, replace = [PermissionError] * 2, Path.replace
+
+    def held(draft, path):
+        if refusals:
+            raise refusals.pop()
+        return replace(draft, path)
+
+    monkeypatch.setattr(Path, "replace", held)
+    opened(table).put((0, 1), "high")
+    assert opened(table).read() == {(0, 1): "high"}

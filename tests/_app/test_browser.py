@@ -152,7 +152,9 @@ def test_records_go_from_the_first_question_to_the_finished_files(page):
         page.keyboard.up("Enter")
         assert len(pd.read_csv("answers.csv")) == 2
         expect(page.locator("#verdict")).not_to_contain_text("has settled")
+        buttons = page.locator("nav").bounding_box()
         for count in range(3, 53):
+            assert page.locator("nav").bounding_box() == buttons
             press(page, "ny"[len({*person[[*shown_pair(page)]]}) == 1], count)
         expect(page.locator("#verdict")).to_contain_text("has settled")
         page.locator("summary").click()
@@ -161,6 +163,13 @@ def test_records_go_from_the_first_question_to_the_finished_files(page):
         page.locator("#answers button").last.click()
         expect(page.locator("#prompt")).to_contain_text("You said unsure")
         assert shown_pair(page) == first
+        page.route("**/answer", lambda route: route.abort(), times=1)
+        page.keyboard.press("z")
+        expect(page.locator("#trouble")).to_be_visible()
+        assert len(page.evaluate("past")) == 52
+        page.locator("#find-answer").fill(table["street"][first[0]])
+        press(page, "ny"[len({*person[[*first]]}) == 1], 52)
+        expect(page.locator("#answers button").first).not_to_contain_text("unsure")
         page.locator("#finish").click()
 
         def groups():
@@ -174,13 +183,34 @@ def test_records_go_from_the_first_question_to_the_finished_files(page):
             ).to_be_visible()
 
         assert pair_f1(groups(), person) > 0.95
+        page.set_viewport_size({"width": 390, "height": 700})
+        page.locator("#find-group").fill("")
+        later = page.locator(".group").nth(12)
+        expect(later.locator(".why")).to_contain_text(re.compile(r"street [+−]\d"))
+        later.scroll_into_view_if_needed()
+        place, whole = later.bounding_box(), later.inner_text()
+        later.get_by_role("button", name="Take out").first.click()
+        expect(page.locator("#stage")).to_contain_text("taken out")
+        for control in ("#stage", "#back"):
+            expect(page.locator(control)).to_be_in_viewport()
+        assert later.bounding_box()["y"] == pytest.approx(place["y"], abs=2)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        page.keyboard.press("z")
+        expect(later).to_have_text(whole, use_inner_text=True)
+        page.locator("#find-group").fill(f"{table['last'][150]} {table['first'][150]}")
+        expect(page.locator(".group")).to_have_count(1)
         search(150)
         page.get_by_role("button", name="Take out").first.click()
-        expect(page.locator("#stage")).to_contain_text("Saved as 1 answer")
-        for row in (150, 160):
-            search(row)
-            page.get_by_role("button", name="Join with").click()
-        expect(page.locator("#stage")).to_contain_text("Saved as 2 answers")
+        expect(page.locator(".group")).to_have_count(2)
+        for _ in range(2):
+            search(160)
+            if page.locator("#joining").is_visible():
+                page.locator("#cancel").click()
+            page.get_by_role("button", name="Join with …").click()
+        search(150)
+        expect(page.locator("#joining")).to_contain_text("row 161")
+        page.get_by_role("button", name="Join with this").click()
+        expect(page.locator("#stage")).to_contain_text("joined")
         found = groups()
         assert found[150] == found[160] == found[person[160]] != found[person[150]]
         matches = downloaded(page, "matches.csv")

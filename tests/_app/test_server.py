@@ -11,12 +11,13 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sample_records import people
+from sample_records import people, worn_people
 from sample_sources import labelling, write_pictures, write_shops
 from scipy.linalg import orthogonal_procrustes
 
 from sklearn_qqr import QQREmbedding
 from sklearn_qqr._app.answers import AnswersFile
+from sklearn_qqr._app.console import as_typed
 from sklearn_qqr._app.features import open_source
 from sklearn_qqr._app.jobs import PictureJob
 from sklearn_qqr._app.mapping import map_labels
@@ -208,3 +209,46 @@ def test_a_legend_of_numbers_has_ranges_that_do_not_overlap(tmp_path):
     assert map_labels(source, text="PRICE")["tags"] == prices
     with pytest.raises(ValueError, match="--text cost names no column"):
         map_labels(source, text="cost")
+
+
+def test_the_browsers_address_leads_to_the_page_once(tmp_path):
+    session = session_of(tmp_path, write_pictures(tmp_path / "in", 6))
+    client = make_app(session, "key", 5, ["ticket"]).test_client()
+    assert client.get("/ticket", "http://example.org:5").status_code == 403
+    assert client.get("/ticket", HOST).location == "/key/"
+    assert client.get("/ticket", HOST).status_code == 403
+
+
+def test_a_command_is_quoted_for_its_shell(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert (
+        as_typed([r"C:\data\a.csv", "--answers=R&D 1.csv"])
+        == r'C:\data\a.csv "--answers=R&D 1.csv"'
+    )
+
+
+@pytest.mark.parametrize("has_two", [False, True])
+def test_corrections_change_their_groups_alone_and_are_undone_whole(tmp_path, has_two):
+    table = worn_people(30)[0]
+    parts = [table[::2], table[1::2]] if has_two else [table]
+    paths = [tmp_path / f"{at}.csv" for at in range(len(parts))]
+    for part, path in zip(parts, paths, strict=True):
+        part.to_csv(path, index=False)
+    session = session_of(tmp_path, *paths)
+    client = make_app(session, "key", 5).test_client()
+
+    def groups():
+        labels = session.job.review(session.file.read()).labels
+        return {frozenset(np.flatnonzero(labels == label).tolist()) for label in labels}
+
+    start = groups()
+    one, other = sorted(start, key=lambda group: (len(group), min(group)))[-2:]
+    client.post("/key/regroup", HOST, json=[min(one), min(other)])
+    assert groups() == start - {one, other} | {one | other}
+    hub = min(one | other)
+    client.post("/key/regroup", HOST, json=[hub])
+    assert groups() == start - {one, other} | {(one | other) - {hub}, frozenset([hub])}
+    for step in (1, 0):
+        assert client.post("/key/restore", HOST, json={"step": step}).status_code == 200
+    assert groups() == start
+    assert not session.file.corrections()

@@ -174,6 +174,16 @@ def test_a_workbook_gives_the_text_that_its_owner_sees():
         "(312) 555-0101": (3125550101, "(000) 000-0000"),
         "0.3": (0.1 + 0.2, "General"),
         "-7": (-7, "0"),
+        "15%": (15, '0"%"'),
+        "3": (2.5, "0"),
+        "06 12 34 56 78": (612345678, '0#" "##" "##" "##" "##'),
+        "02134-1234": (21341234, r"[<=99999]00000;00000\-0000"),
+        "4.50 €": (4.5, "0.00\\ [$€-407]"),
+        # These are not shown as a spreadsheet would, so they keep their plain value.
+        "1.5": (1.5, "# ?/?"),
+        "1234567": (1234567, '#,##0,"K"'),
+        "12345": (12345, "0.00E+00"),
+        "-2.5": (-2.5, "0.00;(0.00)"),
     }
     book = openpyxl.Workbook()
     book.active.append(["value"])
@@ -181,3 +191,30 @@ def test_a_workbook_gives_the_text_that_its_owner_sees():
         book.active.cell(row, 1, value).number_format = form
     book.save("t.xlsx")
     assert open_source([Path("t.xlsx")])[0].tables[0].rows == [[text] for text in shown]
+
+
+def test_records_come_back_as_they_were_under_names_that_differ(tmp_path):
+    for year in ("2023", "2024"):
+        Path(year).mkdir()
+        Path(year, "t.csv").write_text("Ann,,\n  Bo , Leeds,x\nCy,York ,y\n")
+    qqr("match", "2023/t.csv", "2024/t.csv", "--no-header", "--records", "out.csv")
+    found = pd.read_csv("out.csv", keep_default_na=False)
+    assert found.iloc[:3, :2].to_numpy().tolist() == [
+        ["Ann", ""],
+        ["  Bo ", " Leeds"],
+        ["Cy", "York "],
+    ]
+    assert [*found.qqr_table] == ["2023/t.csv"] * 3 + ["2024/t.csv"] * 3
+    Path("same.csv").hardlink_to("2023/t.csv")
+    with pytest.raises(SystemExit, match="would overwrite"):
+        qqr("match", "2023/t.csv", "--records", "same.csv")
+
+
+def test_narrow_numbers_bytes_and_a_missing_index_are_read_as_written():
+    table = pd.DataFrame(
+        {"name": ["Café".encode(), b"b", b"c"], "price": np.float32([19.99, 5.1, 7])}
+    )
+    table.to_parquet("t.parquet")
+    Path("t.json").write_text(json.dumps({"columns": [*table], "data": [["Café", 19.99]] * 3}))
+    for name in ("t.parquet", "t.json"):
+        assert open_source([Path(name)])[0].tables[0].rows[0] == ["Café", "19.99"]

@@ -1,7 +1,7 @@
 "use strict";
 // The last step: the map or the groups, their corrections, and the files.
 const byId = (id) => document.getElementById(id);
-let toJoin = null;
+let toJoin = null, nListed = 0;
 
 function showResult(isShown) {
   if (byId("result").hidden !== isShown) return;
@@ -24,40 +24,89 @@ async function download(name, button) {
   [button.disabled, button.textContent] = [false, `Download ${name}`];
 }
 
-async function regroup(rows) {
-  toJoin = null;
-  const state = await call("regroup", rows);
-  report(state);
-  await listGroups();
-  byId("stage").prepend(`Saved as ${state.saved} answer${state.saved === 1 ? "" : "s"}. `);
+// The changed groups take the place of `anchor`, which stays where it is on the screen.
+function showChanged({ members, groups }, anchor) {
+  const changed = new Set(members), sections = [...byId("groups").children];
+  const old = sections.filter((section) => changed.has(Number(section.dataset.row)));
+  const place = anchor || old[0], fresh = groups.map(groupOf), top = place?.getBoundingClientRect().top;
+  if (place) place.before(...fresh); else byId("groups").prepend(...fresh);
+  for (const section of old) section.remove();
+  if (place) scrollBy(0, fresh[0].getBoundingClientRect().top - top);
 }
 
-function groupOf({ size, chance, rows, titles, fields }) {
+async function regroup(rows, anchor) {
+  const state = await call("regroup", rows);
+  past.push({ step: state.step });
+  armJoin(null);
+  report(state);
+  showChanged(state, anchor);
+  byId("stage").textContent = `Saved: ${rows.length === 1 ? "taken out" : "joined"}. No other group has changed.`;
+}
+
+function showRestored(state) {
+  armJoin(null);
+  if (byId("result").hidden) return;
+  showChanged(state);
+  byId("stage").textContent = "The correction is undone.";
+}
+
+// The first group of a Join stays in view, whatever is searched for meanwhile.
+function armJoin(group) {
+  toJoin = group;
+  byId("joining").hidden = !group;
+  byId("joined").textContent = group
+    ? `${group.titles[0]} (${group.fields.slice(0, 2).map(([, cells]) => cells[0].slice(0, 40)).join(", ")})` : "";
+  for (const section of byId("groups").children) nameJoinButton(section);
+}
+
+function nameJoinButton(section) {
+  const button = section.querySelector(".join"), isArmed = toJoin?.rows.includes(Number(section.dataset.row));
+  button.ariaPressed = String(Boolean(isArmed));
+  button.textContent = !toJoin ? "Join with …" : isArmed ? "Cancel the Join" : "Join with this";
+}
+
+function reasonsOf({ titles, terms }) {
+  const said = terms.map(([name, odds]) => `${name} ${odds > 0 ? "+" : "−"}${Math.abs(odds).toFixed(1)}`);
+  const why = element("p", `Why ${titles[0]} matches ${titles[1]}, in log odds: ${said.join(", ")}.`);
+  return Object.assign(why, { className: "why" });
+}
+
+function groupOf(group) {
+  const { size, chance, rows, titles, fields, reasons } = group, section = element("section", "");
   const button = (text, action) => Object.assign(element("button", text), {
-    onclick: (event) => event.detail > 1 || act(() => action(event.target)),
+    onclick: (event) => event.detail > 1 || act(action),
   });
-  const join = button("Join with …", async (own) => {
-    if (toJoin !== null && toJoin !== rows[0]) return regroup([toJoin, rows[0]]);
-    toJoin = toJoin === null ? rows[0] : null;
-    own.ariaPressed = String(toJoin !== null);
-    own.textContent = toJoin === null ? "Join with …" : "Now choose the other group";
+  const join = button("", async () => {
+    if (!toJoin) return armJoin(group);
+    return toJoin.rows.includes(rows[0]) ? armJoin(null) : regroup([toJoin.rows[0], rows[0]], section);
   });
+  const cell = (name, text) => {
+    const made = element("td", text.slice(0, 300));
+    made.dataset.title = name;
+    return made;
+  };
   const head = element("tr", "", element("th", ""), ...fields.map(([name]) => element("th", name)));
   const lines = rows.map((row, at) => element("tr", "",
-    element("th", "", element("div", titles[at]), size > 1 ? button("Take out", () => regroup([row])) : ""),
-    ...fields.map(([, cells]) => element("td", cells[at].slice(0, 300)))));
+    element("th", "", element("div", titles[at]), size > 1 ? button("Take out", () => regroup([row], section)) : ""),
+    ...fields.map(([name, cells]) => cell(name, cells[at]))));
   const said = size === 1 ? "No match"
     : `${size} records${size > rows.length ? `, ${rows.length} shown` : ""}; the loosest fits at ${chance.toFixed(2)}`;
-  const table = element("table", "", head, ...lines);
-  return Object.assign(element("section", "", element("p", "", join, said), table), { className: "group" });
+  section.append(element("p", "", join, said), element("table", "", head, ...lines), reasons ? reasonsOf(reasons) : "");
+  [section.className, join.className, section.dataset.row, section.rows] = ["group", "join", rows[0], rows];
+  nameJoinButton(section);
+  return section;
 }
 
 async function listGroups(start = 0) {
   const wanted = byId("find-group").value;
   const { total, groups } = await call(`groups?start=${start}&search=${encodeURIComponent(wanted)}`);
   if (wanted !== byId("find-group").value) return;
-  byId("groups")[start ? "append" : "replaceChildren"](...groups.map(groupOf));
-  byId("more").hidden = start + groups.length >= total;
+  if (!start) byId("groups").replaceChildren();
+  // Corrections change the order, so a later page may repeat a group.
+  const shown = new Set([...byId("groups").children].flatMap((section) => section.rows));
+  byId("groups").append(...groups.filter(({ rows }) => !shown.has(rows[0])).map(groupOf));
+  nListed = start + groups.length;
+  byId("more").hidden = nListed >= total;
   byId("stage").textContent = `${total} groups, the most doubtful first.`;
 }
 
@@ -65,7 +114,8 @@ async function finish() {
   if (!byId("result").hidden) return moveOn(await call("next"));
   byId("downloads").replaceChildren(...status.files.map((name) => Object.assign(
     element("button", `Download ${name}`), { onclick: (event) => download(name, event.target) })));
-  byId("grouping").hidden = !status.files.includes("matches.csv");
+  armJoin(null);
+  byId("revert").hidden = byId("grouping").hidden = !status.files.includes("matches.csv");
   showResult(true);
   scrollTo(0, 0);
   if (!byId("grouping").hidden) await listGroups();

@@ -24,7 +24,8 @@ async function call(path, body) {
   const reply = await fetch(path, sent).catch(() => null);
   if (reply?.ok) return reply.json();
   const said = await reply?.json().catch(() => null);
-  throw new Error(said?.error || "The command has stopped. Run it again, and open its new address.");
+  const text = said?.error || "The command has stopped. Run it again, and open its new address.";
+  throw Object.assign(new Error(text), { isConflict: said?.conflict });
 }
 
 // The pictures are loaded before they are shown, so that no key answers an empty frame.
@@ -55,6 +56,7 @@ async function ask(next) {
   byId("question").replaceChildren(shown);
   showResult(false);
   scrollTo(0, 0);
+  byId("question").scrollTo(0, 0);
   byId("question").dataset.pair = next ? next.pair : "";
   for (const id of ["yes", "no", "unsure"]) byId(id).disabled = !next;
 }
@@ -80,7 +82,7 @@ function reportSettling({ changes, limit, settled }) {
 }
 
 function report(found) {
-  if (found.counts.all !== status?.counts.all && byId("earlier").open) listEarlier();
+  if (found.revision !== status?.revision && byId("earlier").open) listEarlier();
   status = found;
   byId("summary").textContent = status.summary;
   reportSettling(status.settling);
@@ -99,6 +101,7 @@ function report(found) {
     : "";
   reportMap();
   byId("undo").disabled = !past.length;
+  byId("revert").disabled = past.at(-1)?.step === undefined;
   byId("review").disabled = !toReview && !doubts;
   byId("review").lastChild.textContent = toReview
     ? "Back to new questions" : `Review doubtful answers (${doubts})`;
@@ -120,7 +123,7 @@ async function save(step) {
   try {
     return await call("answer", step);
   } catch (error) {
-    await askAgain(step.pair);
+    if (error.isConflict) await askAgain(step.pair);
     throw error;
   }
 }
@@ -133,10 +136,15 @@ async function answer(label) {
   await moveOn(state);
 }
 
-// A tab takes back only its own answers.
+// A tab takes back only its own steps. One that fails can be tried again, unless it was overruled.
 async function undo() {
-  const step = past.pop(), state = await save(step);
-  await askAgain(step.pair);
+  const last = past.at(-1);
+  const state = await (last.pair ? save(last) : call("restore", last)).catch((error) => {
+    if (error.isConflict) past.pop();
+    throw error;
+  });
+  past.pop();
+  if (last.pair) await askAgain(last.pair); else showRestored(state);
   report(state);
 }
 
@@ -202,16 +210,18 @@ async function poll() {
 const KEYS = { y: "yes", n: "no", u: "unsure", z: "undo", r: "review", f: "finish" };
 const ACTIONS = {
   yes: () => answer("high"), no: () => answer("low"), unsure: () => answer("unknown"), undo, review, finish,
+  revert: undo, back: finish, cancel: async () => armJoin(null),
 };
 // The second half of a double click, like a held key, would answer a pair that nobody has seen.
 for (const [id, action] of Object.entries(ACTIONS)) byId(id).onclick = (event) => event.detail > 1 || act(action);
 addEventListener("keydown", (event) => {
   if (event.repeat && event.target.tagName === "BUTTON" && event.key !== "Tab") event.preventDefault();
   const isPlain = !(event.repeat || event.ctrlKey || event.metaKey || event.altKey);
-  const button = byId(KEYS[event.key.toLowerCase()]);
+  if (event.key === "Escape") armJoin(null);
+  const id = KEYS[event.key.toLowerCase()], button = byId(id === "undo" && byId("asking").hidden ? "revert" : id);
   if (button && !button.closest("[hidden]") && isPlain && event.target.tagName !== "INPUT") button.click();
 });
 byId("earlier").ontoggle = byId("find-answer").oninput = listEarlier;
 byId("find-group").oninput = () => listGroups();
-byId("more").onclick = () => listGroups(byId("groups").children.length);
+byId("more").onclick = () => listGroups(nListed);
 act(async () => moveOn(await call("next"))).then(poll);
