@@ -25,9 +25,11 @@ SWITCHES = {
     "whitening": {"geometry.Whitening.choose_strength": lambda *_: 0.0},
     "column weights": {"learners.COLUMN_STRIDE": 0.0, "learners.RARITY_STRIDE": 0.0},
     "linear part": {"learners.LINEAR_STRIDE": 0.0},
-    "kernel part": {"stages.WEIGHTS": (0.0,)},
+    "kernel part": {"supervision.WEIGHTS": (0.0,)},
     "its feature weights": {"relevance.N_ROUNDS": 0},
     "its choice of ridge": {"stages.RIDGES": (0.2, 0.2, 0.2)},
+    "mean shift": {"pair_regression.N_SHIFTS": 0},
+    "warp": {"warp.LEAST_GAIN": np.inf},
 }
 # Whether there are noise columns, the number of pairs, and the share flipped.
 TABLE_TASKS = {"classes, noise": (True, None, 0), "flipped pairs": (False, 300, 0.2)}

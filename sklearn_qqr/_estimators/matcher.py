@@ -16,8 +16,8 @@ from .._quantify.result import Violation
 from .._records.answers import MatchAnswers
 from .._records.fitting import Fits
 from .._records.guess import Guess, first_guess
-from .._records.learned import MetricTerm
 from .._records.matching import DEFAULT_CUT, match
+from .._records.metric_term import MetricTerm
 from .._records.odds import OddsModel, explained
 from .._records.placing import place
 from .._records.table import ComparedTable

@@ -20,10 +20,14 @@ MAX_WIDTH = 2048
 N_PRINCIPAL = 256
 # Wide input with fewer cells filled than this stays sparse, beside so many principal components.
 SPARSE_SHARE, N_SPARSE_PRINCIPAL = 0.1, 128
+# Narrower input is cheap enough to treat as dense, however few of its cells are filled.
+LEAST_SPARSE_WIDTH = 256
 # With one bucket a column, two rare words that collide would make unrelated texts neighbours.
 N_HASHES = 8
 # A cell is wild if it lies this many times the range of the column's other cells outside it.
 WILD = 5
+# A sparse row is wild if it is this many times as long as the longest of the others.
+WILD_LENGTH = 5
 
 
 def dense(X: Any) -> Array:
@@ -36,7 +40,7 @@ def without_wild_cells(X: Any) -> Any:
     if is_sparse_by_nature(X):
         X = sparse.csr_array(X, dtype=float, copy=True)
         lengths = np.sqrt(X.multiply(X).sum(axis=1))
-        longest = WILD * np.sort(lengths)[max(len(lengths) - 1 - n_wild, 0)]
+        longest = WILD_LENGTH * np.sort(lengths)[max(len(lengths) - 1 - n_wild, 0)]
         X.data[np.repeat((lengths > longest) & (longest > 0), np.diff(X.indptr))] = 0
         return X
     X = dense(X)
@@ -61,7 +65,7 @@ def filled_share(X: Any) -> float:
 
 def is_sparse_by_nature(X: Any) -> bool:
     """The content decides, so that a matrix gives one fit whether it is stored dense or sparse."""
-    return bool(X.shape[1] > N_PRINCIPAL and filled_share(X) < SPARSE_SHARE)
+    return bool(X.shape[1] > LEAST_SPARSE_WIDTH and filled_share(X) < SPARSE_SHARE)
 
 
 @stored_as("rows")

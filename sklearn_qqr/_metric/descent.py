@@ -1,11 +1,12 @@
 """Training the parts that act on every object, by small steps on batches of pairs.
 
-They could meet almost any labels, so what limits them is the number of steps, and that is chosen
-on held-out labels.
+They minimise the loss on pairs, with no penalty. They could meet almost any labels, so what limits
+them is the number of steps, and that is chosen on held-out labels.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
+from itertools import chain
 from operator import add
 from typing import Any, Protocol
 
@@ -22,6 +23,8 @@ PAIRS_PER_STEP = 256
 STEP_COUNTS = (0, 8, 16, 32, 64, 128, 256, 512)
 CUT_STRIDE, MAX_PASSES = 0.015, 16
 
+# Each learner's arrays.
+Parameters = list[list[Array]]
 Backward = Callable[[Array, Array], list[Array]]
 
 
@@ -39,7 +42,7 @@ class Learner(Protocol):
 
 
 def similarities_and_backward(
-    learners: Sequence[Learner], parameters: list[list[Array]], ends: Array
+    learners: Sequence[Learner], parameters: Parameters, ends: Array
 ) -> tuple[Array, Callable[[Array], list[Array]]]:
     """Return the pairs' cosines, and what turns slopes in them into slopes in the parameters."""
     passes = [part.forward(own, ends) for part, own in zip(learners, parameters, strict=True)]
@@ -85,10 +88,12 @@ class Descent:
 
         some = self.pairs[self.rng.permutation(len(self.pairs))[: 2 * PAIRS_PER_STEP]]
         loss = IntervalLoss.starting_at(forward(some)[0], some.codes, self.given)
-        arrays, means = ([array for own in kind for array in own] for kind in (nested, self.mean))
-        strides = [stride for part in self.learners for stride in part.strides]
-        arrays, strides = [*arrays, loss.cuts], [*strides, CUT_STRIDE]
-        momenta, squares = [np.zeros_like(array) for array in arrays], np.zeros(len(arrays))
+        # The thresholds move too, as one more array, but are not averaged.
+        arrays = [*chain.from_iterable(nested), loss.cuts]
+        strides = [*chain.from_iterable(part.strides for part in self.learners), CUT_STRIDE]
+        means = [*chain.from_iterable(self.mean)]
+        momenta = [np.zeros_like(array) for array in arrays]
+        squares = np.zeros(len(arrays))
         for step, batch in enumerate(self._batches(), 1):
             values, backward = forward(batch)
             _, by_values, by_cuts = loss(values, batch)
@@ -104,7 +109,7 @@ class Descent:
                 mean += (array - mean) * (4 / (step + 3))
             yield
 
-    def after(self, n_steps: int) -> list[list[Array]]:
+    def after(self, n_steps: int) -> Parameters:
         """Go on to this many steps, and return a copy of each learner's parameters."""
         while self.n_steps < n_steps and len(self.pairs):
             next(self._steps)
@@ -112,16 +117,16 @@ class Descent:
         return [[array.copy() for array in own] for own in self.mean]
 
 
-def products_of(fold: Fold, learners: Sequence[Learner], parameters: list[list[Array]]) -> Products:
+def products_of(fold: Fold, learners: Sequence[Learner], parameters: Parameters) -> Products:
     blocks = (part.columns(own) for part, own in zip(learners, parameters, strict=True))
     return reduce(add, map(fold.products, blocks))
 
 
 def choose_steps(
     cv: CrossValidation, descents: list[Descent], budget: Budget
-) -> tuple[int, list[list[list[Array]]]]:
+) -> tuple[int, list[Parameters]]:
     """Return the number of steps, and the parameters that each fold's learners have by then."""
-    reached: list[list[list[list[Array]]]] = []
+    reached: list[list[Parameters]] = []
     most = MAX_PASSES * max(len(descents[0].pairs) // PAIRS_PER_STEP, 2)
 
     def by_steps() -> Iterator[Array]:

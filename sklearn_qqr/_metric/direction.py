@@ -1,4 +1,8 @@
-"""The row's own direction: the part of the metric that serves every object, however new."""
+"""The row's own direction: the part of the metric that serves every object, however new.
+
+Its matrix and its column weights start from the plain direction, and `descent` lowers the loss on
+the pairs with them.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,9 @@
-"""The geometry that the fit starts from: coordinates, whitened as far as labels support it."""
+"""The geometry that the fit starts from: coordinates, whitened as far as labels support it.
+
+Let S be the covariance of the differences within the most similar pairs, scaled to a mean
+eigenvalue of 1. Whitening multiplies the coordinates by `(I + strength * S) ** -0.5`. That is a
+closed form, and only the strength is chosen, by held-out scores.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,13 +18,14 @@ from .._labels.sampling import Pairs
 from .._numerics.axes import principal_subspace
 from .._storage.format import stored_as
 from .._typing import Array
-from .coordinates import N_PRINCIPAL, WILD, Coordinates
+from .coordinates import Coordinates
+from .row_kinds import RowKind, Strength
 from .training_sets import TrainingSet
 
-# Whitening divides an axis by sqrt(1 + strength * its share of the variance within pairs).
-STRENGTHS = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
-# A cosine means little from an origin this many deviations from the data.
-FARTHEST_ORIGIN = 5
+# Whitening works within this many principal axes.
+MAX_WHITENED_AXES = 256
+# In setting the scale, a row counts as at most this many times the median length.
+LONGEST_ROW = 5
 
 
 @stored_as("geometry")
@@ -50,20 +56,19 @@ class Geometry:
 class Whitening:
     """Shrinks the axes along which similar objects differ, within the principal `subspace`."""
 
-    def __init__(self, coordinates: Coordinates, points: Array, rng: np.random.Generator) -> None:
-        self.coordinates, self.rng, width = coordinates, rng, points.shape[1]
+    def __init__(
+        self, coordinates: Coordinates, points: Array, row_kind: RowKind, rng: np.random.Generator
+    ) -> None:
+        self.coordinates, self.points, self.row_kind = coordinates, points, row_kind
+        width = points.shape[1]
         self.subspace = np.eye(width, dtype=np.float32)
-        if width > N_PRINCIPAL and points.any():
-            found = principal_subspace(points, np.zeros(width), N_PRINCIPAL, rng)
+        if width > MAX_WHITENED_AXES and points.any():
+            found = principal_subspace(points, np.zeros(width), MAX_WHITENED_AXES, rng)
             self.subspace = found.astype(np.float32)
-        self.points, self.inside = points, points @ self.subspace  # (n_rows, width or n_principal)
+        self.inside = points @ self.subspace  # (n_rows, n_axes)
         zeros = np.zeros((1, len(coordinates.mean)))
         self.origin = coordinates(zeros).points[0].astype(np.float32)
-        # None leaves even the origin where it is, which gives the plain cosine.
-        has_cosine = coordinates.is_wide and np.linalg.norm(self.origin) < FARTHEST_ORIGIN
-        # Sparse columns are weighted instead, and keep their origin.
-        dense_grid = (None, *STRENGTHS) if has_cosine else STRENGTHS
-        self.strengths = (0.0,) if coordinates.stays_sparse else dense_grid
+        self.strengths = row_kind.strengths(self.origin)
 
     def _within_pairs(self, pairs: Pairs) -> tuple[Array, Array]:
         similar = pairs[pairs.codes == pairs.codes.max(initial=LOW + 1)]
@@ -73,26 +78,25 @@ class Whitening:
 
     def _by_strength(self, fold: Fold, train: TrainingSet, outside: Array) -> Iterator[Products]:
         shares, axes = self._within_pairs(train.pairs)
-        turned, rest = self.inside @ axes, fold.products(outside)
+        turned = self.inside @ axes
+        rest = fold.products(outside)
         for strength in self.strengths:
             if strength is None:
                 yield fold.products(self.points - self.origin)
             else:
                 yield rest + fold.products(turned * (1 + strength * shares) ** -0.5)
 
-    def choose_strength(self, cv: CrossValidation, fold_sets: list[TrainingSet]) -> float | None:
+    def choose_strength(self, cv: CrossValidation, fold_sets: list[TrainingSet]) -> Strength:
         if len(self.strengths) == 1:
             return self.strengths[0]
-        outside = self.points - self.inside @ self.subspace.T
-        if not self.coordinates.is_wide:
-            outside = np.ones((len(outside), 1), np.float32)  # the axis that all rows share
+        outside = self.row_kind.unwhitened_columns(self.points, self.inside @ self.subspace.T)
         by_fold = map(self._by_strength, cv.folds, fold_sets, [outside] * len(fold_sets))
         scores = map(cv.scores, zip(*by_fold, strict=True))
         # Even the first step from a cosine moves every row far, so it must be a sure gain.
         choose = surely_best if self.strengths[0] is None else best_of
         return self.strengths[choose(until_no_gain(scores, cv.weights), cv.weights, cv.groups)]
 
-    def geometry(self, strength: float | None, train: TrainingSet) -> Geometry:
+    def geometry(self, strength: Strength, train: TrainingSet) -> Geometry:
         geometry = Geometry(self.coordinates, self.subspace[:, :0], np.empty(0))
         if strength:
             shares, axes = self._within_pairs(train.pairs)
@@ -102,7 +106,7 @@ class Whitening:
         some = self.points[:: len(self.points) // 1000 + 1]
         lengths = np.linalg.norm(geometry.whiten(some), axis=1)
         # A wild row must not set the scale.
-        usual = np.minimum(lengths, WILD * np.median(lengths) or np.inf)
+        usual = np.minimum(lengths, LONGEST_ROW * np.median(lengths) or np.inf)
         scale = 1 / (float(np.sqrt(np.mean(usual**2))) or 1)
         origin = scale * self.origin if strength is None else None
         return replace(geometry, scale=scale, origin=origin)

@@ -1,6 +1,13 @@
-"""The fit of the kernel part to one training set. The folds and the last fit all run this."""
+"""The fit of the kernel part to one training set. The folds and the last fit all run this.
 
-from dataclasses import dataclass
+The part is a function f of the whitened row. Given a target t for each training row, it minimises
+
+    sum over rows of |f(x) - t| ** 2 + ridge / C * |f| ** 2
+
+where |f| is the norm that the kernel `exp(-DECAY * |relevance @ (x - x')|)` gives.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,15 +15,14 @@ from .._runtime.budget import Budget
 from .._runtime.model import Settings
 from .._typing import Array
 from .kernel_part import DECAY, KernelPart
-from .loss import Aims
-from .pair_regression import pair_targets
 from .regression import Basis, Batches, regress, regress_in_batches
 from .relevance import count_rounds, has_settled, reweighted
+from .supervision import Supervision
 from .training_sets import TrainingSet
 
 RIDGES = (2.0, 0.2, 0.02)
-MAX_LANDMARKS, QUICK_LANDMARKS, PAIRS_PER_LANDMARK = 1500, 500, 10
-QUICK_STEPS = 6
+# The rounds that find the relevance need only a rough fit.
+QUICK_LANDMARKS, QUICK_STEPS, QUICK_RIDGE = 500, 6, 0.2
 
 
 @dataclass(frozen=True)
@@ -34,52 +40,58 @@ class KernelFit:
     def of(
         cls,
         points: Array,
+        *,
         copies: Array,
         train: TrainingSet,
-        aims: Aims,
+        supervision: Supervision,
         settings: Settings,
+        has_relevance: bool,
         rng: np.random.Generator,
-        may_weigh: bool,
     ) -> "KernelFit":
         """Fit, weight the coordinates by how much the fit uses them, and repeat."""
-        points, n_labels, C = points[train.objects], train.n_labels, settings.C
-        _, distinct, copies = np.unique(copies[train.objects], True, True)
-        distinct = np.sort(distinct) if settings.kernel != "linear" else distinct[:0]
+        points = points[train.objects]
+        _, firsts, copies = np.unique(copies[train.objects], return_index=True, return_inverse=True)
+        # A linear part has no landmarks.
+        distinct = firsts[:0] if settings.kernel == "linear" else np.sort(firsts)
 
         def fit_at(relevance: Array, n_landmarks: int, budget: Budget) -> "KernelFit":
-            basis = Basis(points, copies, relevance, distinct[:n_landmarks], settings.is_adaptive)
-            if train.targets is not None:
-                return cls(basis, train.targets, train, C)
-            targets, found = pair_targets(basis, train, aims, C, budget, rng)
-            return cls(basis, targets, train, C, found.n_iter, found.converged)
+            chosen = distinct[:n_landmarks]
+            basis = Basis(points, copies, relevance, chosen, is_radial=settings.is_adaptive)
+            targets, search = supervision.kernel_targets(basis, train, budget, rng)
+            fit = cls(basis, targets, train, C=settings.C)
+            if search is None:
+                return fit
+            return replace(fit, n_iter=search.n_iter, converged=search.converged)
 
         relevance = np.ones(points.shape[1], np.float32)
-        n_rounds = count_rounds(n_labels, points.shape[1])
-        for _ in range(n_rounds if may_weigh and settings.is_adaptive else 0):
-            fit = fit_at(relevance, QUICK_LANDMARKS, Budget(settings.budget.tol, QUICK_STEPS))
-            solve = regress(fit.basis, fit.targets, RIDGES[1] / C)
-            relevance = reweighted(fit.basis, solve, n_labels, train.targets is None)
+        is_weighted = has_relevance and settings.is_adaptive
+        n_rounds = count_rounds(train.n_labels, points.shape[1]) if is_weighted else 0
+        quick = Budget(tol=settings.budget.tol, max_iter=QUICK_STEPS)
+        for _ in range(n_rounds):
+            fit = fit_at(relevance, QUICK_LANDMARKS, quick)
+            solve = regress(fit.basis, fit.targets, ridge=QUICK_RIDGE / settings.C)
+            saturation = supervision.saturation(train.n_labels)
+            relevance = reweighted(fit.basis, solve, n_labels=train.n_labels, saturation=saturation)
             if has_settled(fit.basis.relevance, relevance):
                 break
-        # Steps on the pairs cost much more than a closed form, so many objects get fewer landmarks.
-        is_cheap = train.targets is not None or len(distinct) <= MAX_LANDMARKS
-        wanted = MAX_LANDMARKS if is_cheap else max(n_labels // PAIRS_PER_LANDMARK, QUICK_LANDMARKS)
-        return fit_at(relevance, min(wanted, MAX_LANDMARKS), settings.budget)
+        n_landmarks = supervision.n_landmarks(len(distinct), train.n_labels)
+        return fit_at(relevance, n_landmarks, settings.budget)
 
     def solve(self, ridge: float, batches: Batches | None = None) -> KernelPart:
         """With `batches` of all the points and their targets, the fit is on those."""
-        basis, ridge = self.basis, ridge / self.C
+        basis = self.basis
+        ridge /= self.C
         if batches is None:
             solve = regress(basis, self.targets, ridge)
         else:
             solve = regress_in_batches(basis, batches, ridge, are_bounds=self.train.has_classes)
         self_influence = (solve.outputs - solve.left_out) * (1 - self.train.kept_influence)
         return KernelPart(
-            solve.coefficients,
-            solve.intercept,
-            basis.relevance,
-            DECAY if basis.is_radial else None,
-            basis.landmarks,
-            self_influence[basis.chosen],
-            basis.gaps / 2,
+            coefficients=solve.coefficients,
+            intercept=solve.intercept,
+            relevance=basis.relevance,
+            decay=DECAY if basis.is_radial else None,
+            landmarks=basis.landmarks,
+            self_influence=self_influence[basis.chosen],
+            radii=basis.gaps / 2,
         )

@@ -1,4 +1,10 @@
-"""The soft QQR program: the one loss on pairs, and the similarities that it aims at."""
+"""The soft QQR program: the one loss on pairs, and the similarities that it aims at.
+
+A pair of similarity s should lie on one side of each threshold t, by a gap g. With side = 1 if its
+level is above t and -1 if below, the loss is the weighted mean over the pairs of
+
+    sum over thresholds of max(0, g - side * (s - t)) ** 2
+"""
 
 from dataclasses import dataclass
 
@@ -11,6 +17,8 @@ from .._typing import Array
 WIDE_A, WIDE_B = 0.2, 0.8
 # Pairs keep this far from a threshold, or all would gather on it. The kernel has room for more.
 GAP, WIDE_GAP = 0.12, 0.5
+# The kernel part lifts high pairs this far past b.
+KERNEL_MARGIN = 0.25
 
 
 @dataclass(frozen=True)
@@ -48,11 +56,11 @@ class Aims:
 
     thresholds: Array  # (n_levels - 1,)
     given: Array  # the same, with NaN for those that are learned
-    shared: float
-    learned: float
+    shared_length: float
+    kernel_length: float
 
     @classmethod
-    def of(cls, a: float | None, b: float | None, n_cuts: int, all_high: bool) -> "Aims":
+    def of(cls, a: float | None, b: float | None, *, n_cuts: int, all_high: bool) -> "Aims":
         low = (WIDE_A if b is None else min(WIDE_A, b)) if a is None else a
         high = max(WIDE_B, low) if b is None else b
         thresholds = np.linspace(low, high, n_cuts, dtype=float)
@@ -60,5 +68,11 @@ class Aims:
         if a is None or b is None:
             given[(0 if a is None else 1) : (n_cuts if b is None else -1)] = np.nan
         # No part may vanish: a far row has only its direction, and a central one only the axis.
-        squares = np.maximum([1 if all_high else low, high - low + WIDE_GAP / 2, 1 - high], 0.01)
-        return cls(thresholds, given, *np.sqrt(squares[:2] / squares[2]).tolist())
+        squares = [1 if all_high else low, high - low + KERNEL_MARGIN, 1 - high]
+        shared, kernel, direction = np.maximum(squares, 0.01)
+        return cls(
+            thresholds=thresholds,
+            given=given,
+            shared_length=float(np.sqrt(shared / direction)),
+            kernel_length=float(np.sqrt(kernel / direction)),
+        )

@@ -1,4 +1,8 @@
-"""Weighting the coordinates in the kernel by how much a fit uses them."""
+"""Weighting the coordinates in the kernel by how much a fit uses them.
+
+This minimises nothing by itself. It is a fixed-point step: the weights become the mean outer
+product of the fitted function's slopes, raised to a power that grows with the number of labels.
+"""
 
 import numpy as np
 
@@ -19,9 +23,8 @@ SATURATION = 0.03
 
 def _reliabilities(n_labels: int, width: int) -> Array:
     """Return, from 0 to 1, how far labels can tell which coordinates, and mixtures, matter."""
-    halves = (HALF_RELIABLE_LABELS + HALF_RELIABLE_PER_SQUARE * width**2) * np.array(
-        [1, MIXING_COST]
-    )
+    half_reliable = HALF_RELIABLE_LABELS + HALF_RELIABLE_PER_SQUARE * width**2
+    halves = np.array([half_reliable, MIXING_COST * half_reliable])
     return 1 / (1 + (halves / n_labels) ** 2) if width > 1 else np.zeros(2)
 
 
@@ -34,7 +37,7 @@ def has_settled(before: Array, after: Array) -> bool:
     return bool(np.linalg.norm(change) < SETTLED * np.linalg.norm(after))
 
 
-def reweighted(basis: Basis, solve: Solve, n_labels: int, by_pairs: bool) -> Array:
+def reweighted(basis: Basis, solve: Solve, *, n_labels: int, saturation: float) -> Array:
     """Weight each coordinate by the mean square slope, along it, of the outputs' lengths."""
     points, relevance, distances = basis.points, basis.relevance, basis.distances
     rates = np.dot(directions_of(solve.outputs), solve.coefficients.T)  # (n_rows, n_landmarks)
@@ -43,13 +46,12 @@ def reweighted(basis: Basis, solve: Solve, n_labels: int, by_pairs: bool) -> Arr
     rates[distances < 1e-2] = 0  # the kernel has a cusp at each landmark, where it has no slope
     slopes = rates @ basis.landmarks - rates.sum(axis=1)[:, None] * basis.weighted
     slopes = weigh(slopes, relevance).astype(float)
-    uses, (reliability, mixing) = slopes.T @ slopes, _reliabilities(n_labels, points.shape[1])
+    uses = slopes.T @ slopes
+    reliability, mixing = _reliabilities(n_labels, points.shape[1])
     if not uses.any():
         return relevance
     values, axes = np.linalg.eigh(mixing * uses + (1 - mixing) * np.diag(uses.diagonal()))
     values = np.maximum(values, 0) / values.mean()
-    # Targets that were fitted to pairs confirm the weights that they were fitted with.
-    saturation = max(SATURATION, HALF_RELIABLE_LABELS / n_labels) if by_pairs else SATURATION
     relevance = (axes * (values / (1 + saturation * values)) ** (reliability / 2)) @ axes.T
     # Medians, so that a wild row does not set the kernel's width.
     before, after = (np.median(np.linalg.norm(v, axis=1)) for v in (points, points @ relevance))

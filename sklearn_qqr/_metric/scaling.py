@@ -1,6 +1,5 @@
 """How to scale the columns: as their spreads suggest, unless the labels clearly object."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,11 @@ from .._judging.choosing import surely_best
 from .._judging.cross_validation import CrossValidation, Fold, Products
 from .._typing import Array
 from .coordinates import Coordinates, column_statistics, filled_share, is_sparse_by_nature
-from .warp import Warp
 
-MOSTLY_ZERO, FEW_COLUMNS = 0.25, 8
+# A column with fewer cells filled than this share is a flag or a count.
+MOSTLY_ZERO = 0.25
+# Wide rows whose variance lies in fewer columns than this have columns in different units.
+FEW_COLUMNS = 8
 
 
 def _scaling(X: Any, statistics: tuple[Array, Array], units: Array, unit_rows: bool) -> Coordinates:
@@ -23,27 +24,30 @@ def _scaling(X: Any, statistics: tuple[Array, Array], units: Array, unit_rows: b
     return Coordinates(unit_rows, mean, scale, stays_sparse=is_sparse_by_nature(X))
 
 
-def scalings(X: Any, may_standardise: bool, may_bend: bool) -> list[Coordinates]:
+def scalings(X: Any, *, may_standardise: bool, may_bend: bool) -> list[Coordinates]:
     """Return the columns as given, standardised, or in rows of unit length: the likeliest first."""
     mean, spread = statistics = column_statistics(X)
-    as_given = _scaling(X, statistics, np.full(len(mean), spread.max() or 1), False)
+    as_given = _scaling(X, statistics, np.full(len(mean), spread.max() or 1), unit_rows=False)
     if not may_standardise or not spread.any():
         return [as_given]
     if filled_share(X) >= MOSTLY_ZERO:
         shares = (spread * as_given.scale) ** 2
         # Units differ if the variance is held by half of a table's columns, or by a few of many.
-        found = [as_given, _scaling(X, statistics, spread, False)]
+        found = [as_given, _scaling(X, statistics, spread, unit_rows=False)]
         few = FEW_COLUMNS if as_given.is_wide else np.count_nonzero(shares) / 2
         return found[::-1] if 1 / (shares @ shares) < few else found
     # A column that is mostly zero is a flag or a count, whose spread says only how rare it is.
     filled = np.ravel((X != 0).mean(axis=0))
-    is_flag, found = filled < MOSTLY_ZERO, [as_given]
+    is_flag = filled < MOSTLY_ZERO
+    found = [as_given]
     if not is_flag.all():
         size = np.sqrt((spread**2 + mean**2)[is_flag].sum() / (filled[is_flag].sum() or 1))
-        found.append(_scaling(X, statistics, np.where(is_flag, size, spread), False))
+        found.append(_scaling(X, statistics, np.where(is_flag, size, spread), unit_rows=False))
     if may_bend and as_given.is_wide:
         # Counts differ in length with the size of the document.
-        found.insert(0, _scaling(X, column_statistics(normalize(X)), np.ones(len(mean)), True))
+        found.insert(
+            0, _scaling(X, column_statistics(normalize(X)), np.ones(len(mean)), unit_rows=True)
+        )
     return found
 
 
@@ -61,17 +65,11 @@ def _products(fold: Fold, rows: Any, offset: Array, shared: float) -> Products:
 def choose_scaling(candidates: list[Coordinates], X: Any, cv: CrossValidation) -> Coordinates:
     def scores(scaling: Coordinates) -> Array:
         rows, offset = scaling.scaled(X)
-        rows, shared = rows.astype(np.float32), 0.0 if scaling.is_wide else 1.0
+        rows = rows.astype(np.float32)
+        shared = 0.0 if scaling.is_wide else 1.0
         return cv.scores([_products(fold, rows, offset, shared) for fold in cv.folds])
 
     # Columns of one spread need no choice.
     if all(np.allclose(other.scale, candidates[0].scale, atol=0) for other in candidates[1:]):
         return candidates[0]
     return candidates[surely_best([*map(scores, candidates)], cv.weights, cv.groups)]
-
-
-def finished(scaling: Coordinates, X: Any, may_bend: bool, rng: np.random.Generator) -> Coordinates:
-    """Draw in a table's long tails, or fold very wide input."""
-    if may_bend and not scaling.is_wide:
-        return replace(scaling, warp=Warp.fit(scaling(X).points))
-    return scaling.narrowed(X, rng)

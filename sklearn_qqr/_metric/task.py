@@ -19,8 +19,10 @@ from .coordinates import MAX_WIDTH
 from .loss import Aims
 from .training_sets import TrainingSet, count_labels, labelled_objects, targets_of
 
-# The choices are made on a sample of objects, and the last fit on one this many times as large.
-MAX_SAMPLED, SAMPLED_CELLS, LAST_FIT_FACTOR = 10_000, 20_000_000, 5
+# The choices are made on a sample of about so many cells, and so many objects at least and at most.
+SAMPLED_CELLS, LEAST_SAMPLED, MAX_SAMPLED = 20_000_000, 500, 10_000
+# Unlabelled objects fill a training set of few pairs up to this, to show how the data lie.
+LEAST_OBJECTS_WITH_PAIRS = 300
 # A class that holds more of the objects than this cannot be left out whole.
 LARGEST_KIND = 0.4
 
@@ -49,11 +51,13 @@ class Task:
     """`labels` are the user's, and `store` adds what they imply."""
 
     def __init__(self, labels: LabelStore, settings: Settings) -> None:
-        self.labels, self.settings, self.n_labels = labels, settings, count_labels(labels)
+        self.labels, self.settings = labels, settings
+        self.n_labels = count_labels(labels)
         self._seed = int(settings.rng.integers(2**63))
         self.store = with_implied_pairs(replace(labels, names=None), self.rng("implied"))
         n, counts = labels.n_objects, labels.counts
-        self.aims = Aims.of(settings.a, settings.b, len(counts) - 1, counts[-1] == n * (n - 1) // 2)
+        all_high = counts[-1] == n * (n - 1) // 2
+        self.aims = Aims.of(settings.a, settings.b, n_cuts=len(counts) - 1, all_high=all_high)
 
     def rng(self, stage: str, fold: int = 0) -> np.random.Generator:
         """Each stage has its own stream, so that a change in one does not stir the others."""
@@ -62,7 +66,7 @@ class Task:
     def sample(self, X: Any, factor: int = 1) -> Sample:
         n_cells = min(X.shape[1], MAX_WIDTH) if sparse.issparse(X) else X.shape[1]
         rng = self.rng("sample")
-        size = factor * int(np.clip(SAMPLED_CELLS // n_cells, MAX_GALLERY // 4, MAX_SAMPLED))
+        size = factor * int(np.clip(SAMPLED_CELLS // n_cells, LEAST_SAMPLED, MAX_SAMPLED))
         labelled = labelled_objects(self.store, size, rng)
         # Unlabelled objects fill a small sample up, as the gallery of a search.
         others = rng.permutation(self.store.n_objects)[: 2 * MAX_GALLERY]
@@ -75,7 +79,8 @@ class Task:
         elif not self.labels.counts[1:].any() and store.classes is None:
             store = _beside_random_pairs(store, rng)
         targets = targets_of(store, rng)
-        return Sample(objects, store, distinct_rows(X[objects]), targets, len(labelled) < size)
+        copies = distinct_rows(X[objects])
+        return Sample(objects, store, copies, targets, is_complete=len(labelled) < size)
 
     def object_folds(self, sample: Sample) -> CrossValidation:
         """Return folds that hold out objects."""
@@ -100,7 +105,9 @@ class Task:
     def _training_set(
         self, sample: Sample, store: LabelStore, rows: Array, number: int
     ) -> TrainingSet:
-        train = TrainingSet.of(store, rows, sample.targets, self.rng("training set", number))
+        least = LEAST_OBJECTS_WITH_PAIRS if sample.targets is None else 0
+        rng = self.rng("training set", number)
+        train = TrainingSet.of(store, rows, least_objects=least, rng=rng)
         # Pairs that the links imply are no further evidence.
         return replace(train, n_labels=min(train.n_labels, self.n_labels))
 

@@ -9,7 +9,7 @@ from .._typing import Array
 from .answers import MatchAnswers
 from .comparisons import OFFSET
 from .guess import Guess
-from .learned import MetricTerm
+from .metric_term import MetricTerm
 from .model import MatchModel
 from .odds import METRIC, RIVALS, OddsModel
 from .pairs import share

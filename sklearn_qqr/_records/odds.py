@@ -7,7 +7,7 @@ import numpy as np
 
 from .._typing import Array
 from .comparisons import NO_FIELD, OFFSET, RecordComparison, Term, VectorComparison
-from .learned import MetricTerm
+from .metric_term import MetricTerm
 from .rivals import Rivals
 from .table import ComparedTable
 

@@ -144,7 +144,7 @@ def test_the_last_fit_reads_beyond_the_sample_of_a_memory_mapped_array(
     if labelling == "pairs":
         assert len(qqr._model.kernel_part.landmarks) == 400
     else:
-        monkeypatch.setattr("sklearn_qqr._metric.fit._all_rows", lambda *_: None)
+        monkeypatch.setattr("sklearn_qqr._metric.all_rows._streamed", lambda *_: None)
         on_sample = retrieval_score(QQREmbedding().fit(X, y), X_new, y_new)
         assert retrieval_score(qqr, X_new, y_new) > on_sample + 0.01
     assert retrieval_score(qqr, X_new, y_new) > retrieval_score(RAW, X_new, y_new) + 0.15

@@ -40,7 +40,9 @@ class MetricTerm:
             return None
         rng = np.random.default_rng(seed)
         with threads_for(len(answers.pairs) // 2), one_pool():
-            settings = Settings(None, None, None, 1.0, "rbf", None, Budget(), rng)
+            settings = Settings(
+                rank=None, a=None, b=None, C=1.0, kernel="rbf", gamma=None, budget=Budget(), rng=rng
+            )
             learned = learn_metric(features, replace(answers.store, names=None), settings)
         return cls.of(learned.metric, features) if learned.trusts_labels else None
 
