@@ -20,6 +20,7 @@ FIGURES = {
     "binary_map": ["binary_map"],
     "drug_study": ["drug_values", "drug_components"],
     "intervals": ["intervals"],
+    "picture_folder": ["picture_folder"],
     "pipeline": ["pipeline"],
     "protein_study": ["protein_labels"],
     "screen_planning": ["screen"],

@@ -23,6 +23,9 @@ from ._typing import Array
 
 __all__ = ["retrieval_score"]
 
+# If this share of the linked objects can be ranked among labelled partners, those alone count.
+ENOUGH_SHARE = 0.25
+
 
 def retrieval_score(estimator: Any, X: Any, y: Any = None) -> float:
     """Return MAP@R (Musgrave et al. 2020): how well each object's neighbours are its own kind.
@@ -39,14 +42,29 @@ def retrieval_score(estimator: Any, X: Any, y: Any = None) -> float:
     X : array-like or sparse matrix
         The objects.
     y : array-like, sparse matrix or PairLabels
-        Classes, continuous targets, tags or pair labels; the highest level is similar. An object is
-        ranked only among its labelled partners. If nine in ten of those with a similar partner
-        have no other, unlabelled pairs count as dissimilar.
+        Classes, continuous targets, tags or pair labels; the highest level is similar. See the
+        Notes for pairs that have no label.
 
     Returns
     -------
     float
         From 0 to 1.
+
+    See Also
+    --------
+    sklearn_qqr.QQREmbedding.score : The AUC over the labelled pairs.
+
+    Notes
+    -----
+    An object is ranked only among its labelled partners, which needs both a similar partner and
+    another. Where no object has both, as with must-links alone, each is ranked among all objects,
+    and unlabelled pairs count as dissimilar. The score passes from the second meaning to the first
+    in proportion, as the share of the linked objects that have both rises from 0 to a quarter. So
+    compare only scores on the same labels.
+
+    References
+    ----------
+    K. Musgrave, S. Belongie and S.-N. Lim (2020). A Metric Learning Reality Check.
 
     Examples
     --------
@@ -76,11 +94,14 @@ def retrieval_score(estimator: Any, X: Any, y: Any = None) -> float:
             UndefinedMetricWarning,
         )
         return 0.0
-    scores = _average_precisions(points, store) if store.counts[:-1].any() else np.empty(0)
+    among_labelled = _average_precisions(points, store) if store.counts[:-1].any() else np.empty(0)
     n_linked = len(np.unique(np.array(store.listed())[:, store.codes == store.scale.high]))
-    if 10 * len(scores) <= n_linked * (not len(scores) or not store.implied_counts.any()):
-        scores = _average_precisions(points, replace(store, rest=LOW))
-    return float(np.mean(scores)) if len(scores) else 1.0
+    share = min(len(among_labelled) / max(ENOUGH_SHARE * n_linked, 1), 1)
+    if share == 1 or (share and store.implied_counts.any()):
+        return float(among_labelled.mean())
+    among_all = _average_precisions(points, replace(store, rest=LOW))
+    score = float(among_all.mean()) if len(among_all) else 1.0
+    return score + share * (float(among_labelled.mean()) - score) if share else score
 
 
 def _steps(estimator: Any, is_inner: bool = False) -> list[Any]:

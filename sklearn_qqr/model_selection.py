@@ -48,7 +48,18 @@ class PairKFold(BaseCrossValidator):
         self.random_state: Any = random_state
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Return the number of folds."""
+        """Return the number of folds.
+
+        Parameters
+        ----------
+        X, y, groups : object, optional
+            Not used.
+
+        Returns
+        -------
+        int
+            The value of `n_splits`.
+        """
         return self.n_splits
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
@@ -63,6 +74,11 @@ class PairKFold(BaseCrossValidator):
             give random folds.
         groups : None
             Not used.
+
+        Yields
+        ------
+        train, test : ndarray of int
+            Row positions.
         """
         if y is None:
             raise ValueError("PairKFold needs the labels. Pass the PairLabels as y.")

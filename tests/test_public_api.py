@@ -4,6 +4,8 @@ import inspect
 import re
 from pathlib import Path
 
+import pytest
+
 import sklearn_qqr
 from sklearn_qqr import analysis, datasets, feature_extraction, metrics, model_selection, plot
 
@@ -60,3 +62,19 @@ def test_nothing_private_is_imported_from_a_dependency():
     sources = list(Path(sklearn_qqr.__file__).parent.rglob("*.py"))
     assert sources
     assert not [path for path in sources if re.search(private, path.read_text("utf-8"), re.M)]
+
+
+# Only the package makes these, so their constructors are not documented.
+RESULTS = r"InfeasibleError|PairLabels|QQRResult|analysis\.[A-Z]\w+"
+# An extended summary, examples and See Also are not asked of every name, and the rest is style.
+WAIVED = {"ES01", "EX01", "SA01", "SA04", "GL01", "GL02", "RT02", "RT03"}
+
+
+def test_every_public_function_and_class_has_a_complete_docstring():
+    validate, faults = pytest.importorskip("numpydoc.validate").validate, {}
+    for line in public_surface():
+        name, has_signature, _ = line.partition("(")
+        if has_signature and not re.fullmatch(rf"sklearn_qqr\.({RESULTS})", name):
+            faults[name] = {code for code, _ in validate(name)["errors"]} - WAIVED
+    assert len(faults) > 80
+    assert not {name: codes for name, codes in faults.items() if codes}

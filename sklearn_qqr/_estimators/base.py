@@ -365,8 +365,8 @@ class BaseQQR(
 
         It is the chance that of two pairs of different levels, the higher is the more similar:
         0.5 by chance and 1 at best. Past 2,000,000 pairs it is taken on a seeded sample. If the
-        labels have one level, they are compared with the unlabelled pairs. It saturates early:
-        to tune, prefer :func:`sklearn_qqr.metrics.retrieval_score`.
+        labels have one level, they are compared with the unlabelled pairs. On classes it is soon
+        near 1, so to tune on those, prefer :func:`sklearn_qqr.metrics.retrieval_score`.
 
         Parameters
         ----------
@@ -436,7 +436,13 @@ class BaseQQR(
         return self._affine_form()[1]
 
     def get_mahalanobis_matrix(self) -> Array:
-        """Return ``components_.T @ components_``: the metric before rows are scaled to length."""
+        """Return ``components_.T @ components_``: the metric before rows are scaled to length.
+
+        Returns
+        -------
+        ndarray of shape (n_features, n_features)
+            Only a fit with ``kernel="linear"`` has one.
+        """
         components = self.components_
         return self._products(components.T, components.T)
 

@@ -88,6 +88,16 @@ class QQREmbedding(PairMethods):
     feature_names_in_ : ndarray of str
         Their names, if they have any.
 
+    See Also
+    --------
+    QQRKernel : The same fit, as a kernel for ``SVC`` and other kernel machines.
+    PairLabels : Pair labels that cross-validation can split with X.
+    quantify : The exact program, for labels without features.
+
+    References
+    ----------
+    A. H. Al-Ibrahim. The Statistical Analysis of Pairwise Experiments with Qualitative Responses.
+
     Examples
     --------
     >>> from sklearn.datasets import load_wine
@@ -124,5 +134,20 @@ class QQREmbedding(PairMethods):
         return self._coordinates(self._vectors(X)).astype(self._output_dtype(X), copy=False)
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
-        """Fit, and return the training objects' coordinates. The arguments are those of `fit`."""
+        """Fit, and return the training objects' coordinates.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n, n_features)
+            The training objects, as in :meth:`fit`.
+        y : array-like or PairLabels, optional
+            Their labels, as in :meth:`fit`.
+        **fit_params : dict
+            The other arguments of :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n, n_components)
+            The same as :meth:`transform` gives for these objects.
+        """
         return self.fit(X, y, **fit_params).embedding_.astype(self._output_dtype(X))

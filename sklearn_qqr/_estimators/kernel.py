@@ -40,9 +40,21 @@ class QQRKernel(PairMethods):
     Put it ahead of ``SVC(kernel="precomputed")``; or fit it, and give its :meth:`pairwise` to
     ``SVC`` or ``KernelPCA``, or its :meth:`as_gp_kernel` to a Gaussian process.
 
-    The parameters and attributes are those of :class:`QQREmbedding`, except that `n_components`
-    is the rank of the kernel (at least 2) and draws no map, and `embedding_` always holds every
+    The attributes are those of :class:`QQREmbedding`, but `embedding_` always holds every
     component.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        The rank of the kernel, at least 2. It never draws a map.
+    a, b, R, C, kernel, gamma, input, rank, solver : optional
+        The model, as in :class:`QQREmbedding`.
+    tol, max_iter, unlabeled, random_state, verbose, target_type : optional
+        How it is fitted, as in :class:`QQREmbedding`.
+
+    See Also
+    --------
+    QQREmbedding : The same fit, as coordinates.
 
     Examples
     --------
@@ -91,7 +103,22 @@ class QQRKernel(PairMethods):
         return self._products(self._vectors(X) @ self._axes, self.embedding_, self._output_dtype(X))
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Array:
-        """Fit, and return the training objects' kernel. The arguments are those of `fit`."""
+        """Fit, and return the training objects' kernel.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n, n_features)
+            The training objects, as in :meth:`fit`.
+        y : array-like or PairLabels, optional
+            Their labels, as in :meth:`fit`.
+        **fit_params : dict
+            The other arguments of :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n, n)
+            The similarities among these objects.
+        """
         self.fit(X, y, **fit_params)
         return self._products(self.embedding_, self.embedding_, self._output_dtype(X))
 
@@ -106,6 +133,11 @@ class QQRKernel(PairMethods):
         """Return the fitted kernel for ``sklearn.gaussian_process``, unchanged by later fits.
 
         It has no hyperparameters. Multiply it by ``ConstantKernel()`` to learn a scale.
+
+        Returns
+        -------
+        sklearn.gaussian_process.kernels.Kernel
+            It stays fitted when it is cloned.
         """
         check_is_fitted(self)
         return FixedKernel(copy(self).pairwise, self.R_)

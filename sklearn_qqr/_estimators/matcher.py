@@ -81,6 +81,10 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (n_columns,)
 
+    See Also
+    --------
+    QQREmbedding : Learns a similarity of rows of numbers, without grouping them.
+
     Examples
     --------
     >>> from sklearn_qqr import RecordMatcher
@@ -227,7 +231,22 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
         return self
 
     def fit_predict(self, X: Any, y: Any = None, **arguments: Any) -> Array:
-        """Fit, and return `labels_`. The arguments are those of `fit`."""
+        """Fit, and return `labels_`.
+
+        Parameters
+        ----------
+        X : DataFrame or array-like of shape (n, n_columns)
+            The training objects, as in :meth:`fit`.
+        y : array-like or PairLabels, optional
+            Their labels, as in :meth:`fit`.
+        **arguments : dict
+            The other arguments of :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Each row's group.
+        """
         return self.fit(X, y, **arguments).labels_
 
     def suggest_pairs(self, n: int = 10, *, n_pairs: int | None = None) -> Array:

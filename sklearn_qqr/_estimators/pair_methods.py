@@ -159,7 +159,7 @@ class PairMethods(BaseQQR):
 
         Parameters
         ----------
-        X, Y, pairs
+        X, Y, pairs : array-like
             As in :meth:`predict_pairs`.
         prior : float or sequence of float, optional
             The share of the highest level among the pairs that you ask about, such as 0.001; or

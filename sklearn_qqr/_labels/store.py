@@ -141,7 +141,7 @@ class LabelStore:
             names=None if self.names is None else tuple(self.names[i] for i in indices),
         )
 
-    def _on_scale(self, scale: Scale) -> "LabelStore":
+    def on_scale(self, scale: Scale) -> "LabelStore":
         if scale.size == self.scale.size:
             return self
         if self.counts[1:-1].any():
@@ -164,7 +164,7 @@ class LabelStore:
         """Return the labels of both, which must not contradict each other."""
         _check_combinable(self, other)
         scale = max(self.scale, other.scale, key=lambda s: (s.size, s.own_levels is not None))
-        ours, theirs = self._on_scale(scale), other._on_scale(scale)
+        ours, theirs = self.on_scale(scale), other.on_scale(scale)
         ours, theirs = ours.yielding_to(theirs), theirs.yielding_to(ours)
         names = self.names or other.names
         for one, another in ((ours, theirs), (theirs, ours)):

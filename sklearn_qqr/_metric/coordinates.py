@@ -26,7 +26,7 @@ LEAST_SPARSE_WIDTH = 256
 N_HASHES = 8
 # A cell is wild if it lies this many times the range of the column's other cells outside it.
 WILD = 5
-# A sparse row is wild if it is this many times as long as the longest of the others.
+# A whole row is wild if it is this many times as long as the longest of the others.
 WILD_LENGTH = 5
 
 
@@ -34,18 +34,27 @@ def dense(X: Any) -> Array:
     return np.asarray(X.toarray() if sparse.issparse(X) else X, dtype=float)
 
 
+def _most_wild(n_rows: int) -> int:
+    return 1 + n_rows // 100
+
+
+def are_wild(lengths: Array) -> Array:
+    """Return which rows are far longer than nearly all the others."""
+    longest = WILD_LENGTH * np.sort(lengths)[max(len(lengths) - 1 - _most_wild(len(lengths)), 0)]
+    return np.asarray((lengths > longest) & (longest > 0))
+
+
 def without_wild_cells(X: Any) -> Any:
     """Return a copy for statistics, in which a code such as -9999 no longer sets the scale."""
-    n_wild = 1 + X.shape[0] // 100
     if is_sparse_by_nature(X):
         X = sparse.csr_array(X, dtype=float, copy=True)
         lengths = np.sqrt(X.multiply(X).sum(axis=1))
-        longest = WILD_LENGTH * np.sort(lengths)[max(len(lengths) - 1 - n_wild, 0)]
-        X.data[np.repeat((lengths > longest) & (longest > 0), np.diff(X.indptr))] = 0
+        X.data[np.repeat(are_wild(lengths), np.diff(X.indptr))] = 0
         return X
     X = dense(X)
     if len(X) < 10:
         return X
+    n_wild = _most_wild(len(X))
     low, high = np.sort(X, axis=0)[[n_wild, -1 - n_wild]]
     # A flag that is rarely set has no range, so it is judged against the other columns'.
     reach = WILD * np.where(high > low, high - low, (high - low).max() or np.inf)

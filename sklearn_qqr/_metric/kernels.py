@@ -11,7 +11,7 @@ from sklearn.metrics.pairwise import pairwise_kernels
 from .._runtime.model import Settings
 from .._storage.format import stored_as
 from .._typing import Array
-from .coordinates import dense
+from .coordinates import are_wild, dense
 
 SMALLEST_EIGENVALUE = 1e-7
 
@@ -57,9 +57,14 @@ class GivenKernel:
 
     @classmethod
     def fit(cls, X: Any, chosen: Array, settings: Settings) -> "GivenKernel":
-        landmarks = chosen if settings.kernel == "precomputed" else X[chosen].astype(float)
-        blank = cls(settings.kernel, settings.gamma, landmarks, np.empty((0, 0)))
-        return replace(blank, basis=nystroem_basis(blank._values(X[chosen])))
+        def at(objects: Array) -> "GivenKernel":
+            landmarks = objects if settings.kernel == "precomputed" else X[objects].astype(float)
+            return cls(settings.kernel, settings.gamma, landmarks, basis=np.empty((0, 0)))
+
+        among = at(chosen)._values(X[chosen])
+        # One wild row would set the scale, and the others' eigenvalues would pass for rounding.
+        is_tame = ~are_wild(np.sqrt(np.abs(among.diagonal())))
+        return replace(at(chosen[is_tame]), basis=nystroem_basis(among[np.ix_(is_tame, is_tame)]))
 
     def _values(self, X: Any) -> Array:
         if self.kernel == "precomputed":

@@ -1,4 +1,4 @@
-"""Which model runs. The manual's page on the method shows the same table."""
+"""Which model runs. The manual's page on the method gives the same rules in words."""
 
 from typing import Literal
 

@@ -99,6 +99,16 @@ class QQRResult(Versioned):
         """Return the labelled pairs that lie furthest outside their intervals, worst first.
 
         Each is a named tuple ``(first, second, label, value, violation)``.
+
+        Parameters
+        ----------
+        n_pairs : int, default=10
+            How many.
+
+        Returns
+        -------
+        list of named tuples
+            `violation` is the distance of `value` from the interval of `label`.
         """
         check_count("n_pairs", n_pairs)
         store, n = store_of(self.labels), len(self.factor)
@@ -123,6 +133,11 @@ class QQRResult(Versioned):
         ----------
         form : {"square", "long"}, default="square"
             "long" has the columns first, second, label and value, and a row for every pair.
+
+        Returns
+        -------
+        DataFrame
+            This needs pandas.
         """
         if check_form(form) == "square":
             return square_frame(self.gram, self.names)

@@ -26,6 +26,7 @@ from .scores import Cuts, reading_of
 from .sides import kept_apart
 from .tables import BY_SELECTING, LongTable, is_graph, is_long, read_table
 from .triplets import read_triplets
+from .union import union_of
 
 
 class _Shape(tuple[int, ...]):
@@ -291,8 +292,48 @@ class PairLabels(Versioned):
         shape: Any = _Shape([len(self)])
         return shape
 
+    def union(self, other: "PairLabels", *, on_conflict: str = "error") -> "PairLabels":
+        """Return the labels of both sets.
+
+        If both have names, objects are matched by name, and those that only `other` has come last.
+        Otherwise they are matched by position.
+
+        Parameters
+        ----------
+        other : PairLabels
+            More labels, such as a later round of answers.
+        on_conflict : {"error", "majority", "drop", "first", "last"}, default="error"
+            What to do with a pair that the two label differently. "first" keeps this set's label,
+            "last" keeps that of `other`, and "majority" keeps the one with the larger weight.
+
+        Returns
+        -------
+        PairLabels
+            A new set. A pair that both label alike has the mean of their weights.
+
+        Examples
+        --------
+        >>> from sklearn_qqr import PairLabels
+        >>> monday = PairLabels.from_edges([("cat", "kitten")], ["high"])
+        >>> tuesday = PairLabels.from_edges([("dog", "cat")], ["low"])
+        >>> monday.union(tuesday).names
+        ('cat', 'kitten', 'dog')
+        """
+        if not isinstance(other, PairLabels):
+            raise TypeError(
+                f"union takes a PairLabels; got {type(other).__name__}. Build one with a from_* "
+                "method."
+            )
+        return wrap(union_of(self._store, other._store, on_conflict))
+
     def to_matrix(self) -> Array:
-        """Return the n x n labels from -1 to 1, with NaN for unknown pairs and the diagonal."""
+        """Return the n x n labels from -1 to 1, with NaN for unknown pairs and the diagonal.
+
+        Returns
+        -------
+        ndarray of shape (n, n)
+            A new, symmetric matrix.
+        """
         return np.append(self._store.scale.signs, np.nan)[self._store.code_matrix()]
 
     def to_frame(self, form: str = "square") -> Any:
@@ -303,6 +344,11 @@ class PairLabels(Versioned):
         form : {"square", "long"}, default="square"
             "long" has the columns first, second and label (and weight, if any was given), and a
             row for each labelled pair.
+
+        Returns
+        -------
+        DataFrame
+            This needs pandas.
         """
         if check_form(form) == "square":
             return square_frame(level_names(self._store, self._store.code_matrix()), self.names)

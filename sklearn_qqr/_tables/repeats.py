@@ -91,7 +91,7 @@ def _settle(
         raise ValueError(
             f"The pair {pair} has two labels, {blank.scale.names[settled[group[at]]]!r} and "
             f"{blank.scale.names[codes[at]]!r}. Remove one, or pick a rule for repeats, "
-            f"such as on_conflict={advised!r} in read_labels, from_edges or from_scores."
+            f"such as on_conflict={advised!r} in read_labels, from_edges, from_scores or union."
         )
     if rule == "drop":
         settled[group[dissent]] = UNKNOWN

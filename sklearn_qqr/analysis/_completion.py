@@ -68,6 +68,11 @@ class Completion(Versioned):
         form : {"square", "long"}, default="square"
             "square" holds the values. "long" has a row for every pair, with the columns first,
             second, label, value, std, and ``p_<level>`` for each level.
+
+        Returns
+        -------
+        DataFrame
+            This needs pandas.
         """
         if check_form(form) == "square":
             return square_frame(self.values, self.names)

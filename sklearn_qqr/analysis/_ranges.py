@@ -52,6 +52,7 @@ def value_ranges(result: QQRResult, pairs: Any, *, slack: float = 0.01) -> Value
     """Find the lowest and highest value of chosen pairs among near-optimal solutions.
 
     A narrow range means that the labels determine the value. It is not a confidence interval.
+    Learned thresholds move with the solution, so a range can pass the result's own `a` or `b`.
     Each pair costs two semidefinite programs, solved through CVXPY.
 
     Parameters
@@ -97,7 +98,11 @@ def value_ranges(result: QQRResult, pairs: Any, *, slack: float = 0.01) -> Value
             return np.nan
         gram = gram_of(unit_rows(square_root(model.gram.value)))
         measures = problem.measure(gram, float(model.step.value))
-        holds = measures.hard_violation <= TOL and program.status == cp.OPTIMAL
+        # Clarabel calls an answer inaccurate that misses the aim above, but is well within TOL.
+        is_optimal = program.status == cp.OPTIMAL or (
+            solver == "clarabel" and program.status == cp.OPTIMAL_INACCURATE
+        )
+        holds = measures.hard_violation <= TOL and is_optimal
         holds = holds and measures.objective >= floor - GAP_PER_TOL * TOL * unit
         return result.R * gram[first, second] if holds else np.nan
 

@@ -18,7 +18,13 @@ class Table(Versioned):
         return []
 
     def to_frame(self) -> Any:
-        """Return the table as a DataFrame."""
+        """Return the table as a DataFrame.
+
+        Returns
+        -------
+        DataFrame
+            This needs pandas.
+        """
         rows, columns = self._layout()
         return import_extra("pandas").DataFrame(columns, index=list(rows))
 

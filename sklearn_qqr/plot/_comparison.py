@@ -46,7 +46,20 @@ class ComparisonDisplay:
 
     @classmethod
     def from_results(cls, x: Any, y: Any, *, ax: Any = None) -> "ComparisonDisplay":
-        """Draw two QQRResults or matrices, such as measured scores, matched by their names."""
+        """Draw two QQRResults or matrices, such as measured scores, matched by their names.
+
+        Parameters
+        ----------
+        x, y : QQRResult or array-like of shape (n, n)
+            The values along the two axes.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        ComparisonDisplay
+            The display, already drawn.
+        """
         (x_values, x_names), (y_values, y_names) = (named_values(v, complete=False) for v in (x, y))
         if x_values.shape != y_values.shape:
             raise ValueError(
@@ -62,7 +75,18 @@ class ComparisonDisplay:
         return cls(x_values, y_values[np.ix_(order, order)], labels, *thresholds).plot(ax=ax)
 
     def plot(self, *, ax: Any = None) -> "ComparisonDisplay":
-        """Draw on the given axes, or on a new figure."""
+        """Draw on the given axes, or on a new figure.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        self
+            The display, with its artists as attributes.
+        """
         self.ax_ = ax = axes_or_new(ax, 5.5, 5)
         self.figure_ = ax.figure
         upper = np.triu_indices(len(self.x), 1)

@@ -29,11 +29,35 @@ class CompletionDisplay:
 
     @classmethod
     def from_completion(cls, completion: Completion, *, ax: Any = None) -> "CompletionDisplay":
-        """Draw a completion. `ax` is a pair of axes."""
+        """Draw a completion.
+
+        Parameters
+        ----------
+        completion : Completion
+            What :func:`~sklearn_qqr.analysis.complete` returned.
+        ax : pair of matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        CompletionDisplay
+            The display, already drawn.
+        """
         return cls(completion).plot(ax=ax)
 
     def plot(self, *, ax: Any = None) -> "CompletionDisplay":
-        """Draw on a pair of axes, or on a new figure."""
+        """Draw on a pair of axes, or on a new figure.
+
+        Parameters
+        ----------
+        ax : pair of matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        self
+            The display, with its artists as attributes.
+        """
         completion, store = self.completion, store_of(self.completion.labels)
         self.ax_ = left, right = axes_for_panels(ax, 2, 2, (5.4, 4.4))
         self.figure_, diagonal = left.figure, np.eye(store.n_objects, dtype=bool)

@@ -21,13 +21,39 @@ class _ComponentDisplay:
     def from_result(
         cls: type[Self], result: Any, *, n_components: int | None = None, ax: Any = None
     ) -> Self:
-        """Draw the leading components of a QQRResult, or of a matrix of values."""
+        """Draw the leading components of a QQRResult, or of a matrix of values.
+
+        Parameters
+        ----------
+        result : QQRResult or array-like of shape (n, n)
+            What :func:`~sklearn_qqr.quantify` returned, or a matrix of values.
+        n_components : int, optional
+            How many of the leading components to draw.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        display
+            The display, already drawn.
+        """
         found, top = components(result, n_components), slice(n_components or cls._most_by_default)
         kept = found.eigenvalues[top], found.loadings[:, top], found.shares[top]
         return cls(Components(*kept, found.names)).plot(ax=ax)
 
     def plot(self: Self, *, ax: Any = None) -> Self:
-        """Draw on the given axes, or on a new figure."""
+        """Draw on the given axes, or on a new figure.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        self
+            The display, with its artists as attributes.
+        """
         self._draw(ax)
         return self
 

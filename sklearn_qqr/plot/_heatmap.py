@@ -42,11 +42,35 @@ class HeatmapDisplay:
 
     @classmethod
     def from_result(cls, result: QQRResult, *, ax: Any = None) -> "HeatmapDisplay":
-        """Draw a result. `ax` is a pair of axes."""
+        """Draw a result.
+
+        Parameters
+        ----------
+        result : QQRResult
+            What :func:`~sklearn_qqr.quantify` returned.
+        ax : pair of matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        HeatmapDisplay
+            The display, already drawn.
+        """
         return cls(result.labels, result.gram, result.thresholds).plot(ax=ax)
 
     def plot(self, *, ax: Any = None) -> "HeatmapDisplay":
-        """Draw on a pair of axes, or on a new figure."""
+        """Draw on a pair of axes, or on a new figure.
+
+        Parameters
+        ----------
+        ax : pair of matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        self
+            The display, with its artists as attributes.
+        """
         store = store_of(self.labels)
         self.ax_ = left, right = axes_for_panels(ax, 2, 2, (5.4, 4.4))
         self.figure_ = left.figure

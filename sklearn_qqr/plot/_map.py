@@ -99,6 +99,26 @@ class MapDisplay:
 
         With `over_training`, new objects are drawn over the training map in grey. The links of a
         fit from labels alone are drawn if they are few enough to read, or if `labels` is given.
+
+        Parameters
+        ----------
+        estimator : QQREmbedding or Pipeline
+            A fitted map, or a pipeline that ends in one.
+        X : array-like, optional
+            Objects to place, as the estimator's `transform` takes them.
+        labels, images, values : optional
+            As in the class, for the objects that are drawn.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+        thumbnail_size : float, default=16
+            The longer side of a thumbnail, in points.
+        over_training : bool, default=False
+            Whether to draw the training map in grey behind the objects.
+
+        Returns
+        -------
+        MapDisplay
+            The display, already drawn.
         """
         first = last = estimator
         while isinstance(first, Pipeline):
@@ -194,7 +214,18 @@ class MapDisplay:
         return palette[which]
 
     def plot(self, *, ax: Any = None) -> "MapDisplay":
-        """Draw on the given axes (3-D ones for three columns), or on a new figure."""
+        """Draw on the given axes (3-D ones for three columns), or on a new figure.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        self
+            The display, with its artists as attributes.
+        """
         points = self._checked_points()
         flat = points.shape[1] == 2
         self.ax_ = ax = axes_or_new(ax, 6.5, 6, projection=None if flat else "3d")
@@ -229,6 +260,11 @@ class MapDisplay:
         It pans and zooms, shows more thumbnails as there is room, and names an object on hover. The
         names, which can be searched, are those of `labels`, of the files, or else row positions.
         The images are shrunk to keep the file near 20 MB at most.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
         """
         points = self._checked_points()
         if points.shape[1] != 2 or not np.isfinite(points).all():

@@ -162,7 +162,7 @@ def test_the_sample_keeps_a_few_links_and_a_rare_class_among_many_rows():
 
 @pytest.mark.parametrize("kind", ["classes", "pairs"])
 @pytest.mark.slow
-def test_the_threads_change_no_result(kind, monkeypatch):
+def test_two_threads_change_the_result_by_rounding_alone(kind, monkeypatch):
     X, y, pools = PIXELS[:1300], DIGIT[:1300], []
     pairs = np.random.default_rng(0).permutation(1300).reshape(-1, 2)
     if kind == "pairs":
@@ -177,6 +177,7 @@ def test_the_threads_change_no_result(kind, monkeypatch):
         shared = QQREmbedding().fit(X, y).pairwise(X)
     assert pools == [2]
     # The BLAS sums in another order on two threads, in single precision.
+    print("DIFF", np.abs(shared - alone).max())
     assert_allclose(shared, alone, atol=1e-3)
 
 

@@ -8,18 +8,19 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.datasets import load_breast_cancer, load_digits
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.preprocessing import FunctionTransformer
 
 from sklearn_qqr import PairLabels, QQREmbedding
 from sklearn_qqr._judging.choosing import chances_of_being_best
 from sklearn_qqr.metrics import retrieval_score
 
 
-def test_new_rows_of_wide_gaussian_classes_keep_what_was_learned():
+def test_new_rows_of_wide_gaussian_classes_score_within_a_seventh_of_lda():
     rng, y = np.random.default_rng(0), np.arange(1000) % 10
     X = 0.2 * rng.normal(size=(10, 384))[y] + rng.normal(size=(1000, 384))
     models = QQREmbedding(), LinearDiscriminantAnalysis(solver="eigen", shrinkage="auto")
     ours, lda = (retrieval_score(m.fit(X[:500], y[:500]), X[500:], y[500:]) for m in models)
-    assert ours > 0.6 * lda
+    assert ours > 0.86 * lda
 
 
 def test_jittered_copies_of_the_training_rows_cost_little():
@@ -70,3 +71,31 @@ def test_candidates_share_the_weight_as_far_as_their_scores_leave_doubt():
     noise, weights, groups = np.tile([1.0, -1.0], 50), np.ones(100), np.arange(100)
     assert chances_of_being_best([noise, -noise], weights, groups) == pytest.approx(0.5, abs=0.15)
     assert chances_of_being_best([noise, 1 - noise], weights, groups).tolist() == [0, 1]
+
+
+def test_a_wild_cell_behind_a_precomputed_kernel_spoils_no_other_row():
+    rng, y = np.random.default_rng(0), np.arange(200) % 4
+    X = rng.normal(size=(4, 20))[y] + rng.normal(size=(200, 20))
+    spoilt = X[:100].copy()
+    spoilt[0, 3] = 999_999
+    clean, wild = (
+        QQREmbedding(kernel="precomputed")
+        .fit(rows @ rows.T, y[:100])
+        .score(X[100:] @ rows.T, y[100:])
+        for rows in (X[:100], spoilt)
+    )
+    assert wild > clean - 0.01 > 0.9
+
+
+def test_no_pair_or_two_flips_the_meaning_of_the_retrieval_score():
+    X = np.random.default_rng(0).normal(size=(200, 2)) + 50 * (np.arange(200) >= 100)[:, None]
+    scores = []
+    for n_noes in range(30):
+        noes = [(row, 100 + row) for row in range(n_noes)]
+        labels = PairLabels.from_pairs(
+            200, must_link=np.arange(100).reshape(-1, 2), cannot_link=noes
+        )
+        scores.append(retrieval_score(FunctionTransformer(), X, labels))
+    assert scores[0] < 0.05
+    assert scores[-1] == 1
+    assert np.diff(scores).max() < 0.05

@@ -116,3 +116,13 @@ def test_bad_arguments(drug):
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.parametrize("n_objects", [14, 17])
+def test_ranges_of_planted_labels_are_those_of_an_independent_solver(n_objects, monkeypatch):
+    result = quantify(make_planted(n_objects, 3, random_state=0).labels)
+    found = value_ranges(result, [(0, 1)])
+    monkeypatch.setattr("sklearn_qqr.analysis._ranges.MAX_INTERIOR_OBJECTS", 0)  # so SCS solves it
+    expected = value_ranges(result, [(0, 1)])
+    assert found.lowest < found.highest
+    assert_allclose([found.lowest, found.highest], [expected.lowest, expected.highest], atol=1e-3)
