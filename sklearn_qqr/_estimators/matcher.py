@@ -89,9 +89,9 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
     --------
     >>> from sklearn_qqr import RecordMatcher
     >>> rows = [["Ada Brook", "Leeds"], ["Omar Haddad", "Tunis"], ["Ada Brooke", "LEEDS"],
-    ...         ["Mei Tanaka", "Osaka"], ["Omar Hadad", "Tunis"]]
-    >>> RecordMatcher().fit_predict(rows, must_link=[(0, 2)], cannot_link=[(0, 1)]).tolist()
-    [0, 1, 0, 2, 1]
+    ...         ["Mei Tanaka", "Osaka"], ["Omar Hadad", "Tunis"], ["Tom Brook", "Leeds"]]
+    >>> RecordMatcher().fit_predict(rows, must_link=[(0, 2)], cannot_link=[(0, 5)]).tolist()
+    [0, 1, 0, 2, 1, 3]
     """
 
     # What `warm_start` keeps: the seed, the table and its guess. It is never stored.

@@ -65,15 +65,23 @@ class Fits:
         """Every answer teaches. Its questions go where the answers point, and so test them."""
         if not len(self.answers.pairs):
             return self.untaught
-        return self._taught(lambda *_: self.lesson.counts)
+        return self._taught(lambda *_: self.lesson.counts, self.lesson.far_limit)
 
     @cached_property
     def balanced(self) -> MatchModel:
-        return self._taught(self.lesson.balanced_counts) if self.can_learn else self.untaught
+        return (
+            self._taught(self.lesson.balanced_counts, self.lesson.far_limit)
+            if self.can_learn
+            else self.untaught
+        )
 
     @cached_property
     def wary(self) -> MatchModel:
-        return self._taught(self.lesson.wary_counts) if self.can_learn else self.untaught
+        return (
+            self._taught(self.lesson.wary_counts, self.lesson.wary_far_limit)
+            if self.can_learn
+            else self.untaught
+        )
 
     def _with_rivals(self, model: OddsModel) -> OddsModel:
         pairs = self.pairs[~self._is_denied]
@@ -94,10 +102,10 @@ class Fits:
             factor_spread=FACTOR_SPREAD,
         )
 
-    def _taught(self, counting: Counting) -> MatchModel:
+    def _taught(self, counting: Counting, far_limit: float) -> MatchModel:
         answers, sample, prior = self.answers, self.guess.sample, self._prior()
         far = sample[answers.said(sample) == 0]
-        far = far[self._start.without_rivals(far) < self.lesson.far_limit]
+        far = far[self._start.without_rivals(far) < far_limit]
         pairs = np.vstack([answers.pairs, far])
         is_yes = np.append(answers.is_yes, np.zeros(len(far), bool))
         far_counts = np.full(len(far), FAR_ANSWERS / max(len(sample), 1))

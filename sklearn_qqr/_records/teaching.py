@@ -18,6 +18,8 @@ from .answers import MatchAnswers
 # A candidate is far, and a no is easy, if the guess puts it this much below even odds and below
 # these quantiles of the yeses.
 FAR_ODDS, FAR_SHARE, EASY_SHARE = 3, 0.1, 0.25
+# A wary fit doubts the low yeses, so those must not clear the far noes away.
+WARY_FAR_SHARE = 0.5
 # A fair draw has hardly any yeses that lie this far below the typical no.
 SURPRISE = 1.0
 # The yeses together count as at most so many times the noes.
@@ -25,7 +27,7 @@ YESES_PER_NO = 2
 # After a fair draw, this share of the noes are no likelier than this.
 CLEAR_SHARE, CLEAR_CHANCE = 0.75, 0.3
 # Until they are, the lowest yeses are set aside: this share at a time, in at most so many steps.
-SHARE_PER_STEP, MAX_STEPS = 1 / 12, 8
+SHARE_PER_STEP, MAX_STEPS = 1 / 12, 11
 
 # A fit turns the answers' counts into weights. A counting takes it, the answers' terms and the
 # weights so far, and returns counts.
@@ -46,19 +48,21 @@ class Lesson:
     is_hard_no: Array
     counts: Array
     far_limit: float
+    wary_far_limit: float
 
     @classmethod
     def of(cls, answers: MatchAnswers, guessed: Array) -> "Lesson":
         """`guessed` holds the answers' log odds by the guess."""
         is_yes = answers.is_yes
         yeses = guessed[is_yes] if is_yes.any() else np.zeros(1)
-        far_limit, easy_limit = (
-            np.minimum(np.quantile(yeses, [FAR_SHARE, EASY_SHARE]), 0) - FAR_ODDS
-        )
+        shares = [FAR_SHARE, EASY_SHARE, WARY_FAR_SHARE]
+        far_limit, easy_limit, wary_limit = np.minimum(np.quantile(yeses, shares), 0) - FAR_ODDS
         # The answers that say the same of one record count as one.
         ends = 2 * answers.pairs + is_yes[:, None]
         counts = answers.weights / np.bincount(ends.ravel())[ends].max(axis=1, initial=1)
-        return cls(is_yes, ~is_yes & (guessed > easy_limit) & (counts > 0), counts, far_limit)
+        return cls(
+            is_yes, ~is_yes & (guessed > easy_limit) & (counts > 0), counts, far_limit, wary_limit
+        )
 
     def _among_noes(self, values: Array, share: float) -> float:
         return _quantile(values[self.is_hard_no], self.counts[self.is_hard_no], share)

@@ -1,6 +1,5 @@
 """Two sets of labels as one."""
 
-
 import numpy as np
 
 from .._labels.levels import UNKNOWN

@@ -154,7 +154,8 @@ def test_sorting_keeps_every_answer_and_deleting_passes_none_on(seed):
     opened("t.csv").put_all(dict.fromkeys(pairs, "high"))
 
     def answered(table, pairs):
-        return sorted(sorted(map(tuple, table.to_numpy()[[*pair]])) for pair in pairs)
+        # Two answers about copies of the same records say one thing.
+        return {tuple(sorted(map(tuple, table.to_numpy()[[*pair]]))) for pair in pairs}
 
     gone = [at for at in (2, 10, 21, 30) if not table.duplicated(keep=False)[at]]
     changed = table.drop(gone).sample(frac=1, random_state=seed)

@@ -168,6 +168,7 @@ def test_records_go_from_the_first_question_to_the_finished_files(page):
         expect(page.locator("#trouble")).to_be_visible()
         assert len(page.evaluate("past")) == 52
         page.locator("#find-answer").fill(table["street"][first[0]])
+        page.locator("#find-answer").blur()
         press(page, "ny"[len({*person[[*first]]}) == 1], 52)
         expect(page.locator("#answers button").first).not_to_contain_text("unsure")
         page.locator("#finish").click()

@@ -177,8 +177,7 @@ def test_two_threads_change_the_result_by_rounding_alone(kind, monkeypatch):
         shared = QQREmbedding().fit(X, y).pairwise(X)
     assert pools == [2]
     # The BLAS sums in another order on two threads, in single precision.
-    print("DIFF", np.abs(shared - alone).max())
-    assert_allclose(shared, alone, atol=1e-3)
+    assert_allclose(shared, alone, atol=2e-4)
 
 
 @pytest.mark.filterwarnings("ignore:.*nothing ranked held-out pairs better")

@@ -101,9 +101,9 @@ def test_a_wrong_answer_is_the_worst(taught):
 @pytest.mark.parametrize("has_two", [False, True])
 def test_strangers_are_not_placed(has_two):
     rng = np.random.default_rng(0)
-    parts, noise = words(rng, 80, 2), words(rng, 300)
+    parts, noise = words(rng, 80, 2), words(rng, 30)
     truth = np.arange(300) % 150
-    own = rng.choice(parts, (150, 5))[truth]
+    own = np.column_stack([rng.choice(parts, (150, 4)), words(rng, 150)])[truth]
     rows = [[" ".join([*rng.permutation(one)[:4], *rng.choice(noise, 2)])] for one in own]
     fit = asked(rows, truth, 30, sides=np.arange(300) >= 150 if has_two else None)[0]
     assert pair_f1(fit.labels_, truth) > 0.85
@@ -131,7 +131,9 @@ def visits(rng, truth):
 
 def models_with_a_plus(rng, truth):
     names = words(rng, 100, 5)
-    return [[f"{names[at // 2]}{' -'[row > at]}9{'+' * (at % 2)}"] for row, at in enumerate(truth)]
+    return [
+        [f"{names[at // 2]}{' -'[int(row > at)]}9{'+' * (at % 2)}"] for row, at in enumerate(truth)
+    ]
 
 
 def books_without_titles(rng, truth):

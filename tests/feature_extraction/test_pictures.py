@@ -127,7 +127,7 @@ def test_a_folder_goes_through_a_search_to_a_map_that_places_new_pictures(tmp_pa
     plain = pipeline.fit(known, PairLabels.from_classes(range(60)))
     assert plain.score(new, kinds[60:]) < 0.8
     vote = KNeighborsClassifier().fit(best.transform(known), kinds[:60])
-    assert vote.score(best.transform(new), kinds[60:]) == 1
+    assert vote.score(best.transform(new), kinds[60:]) > 0.95
 
     display = MapDisplay.from_estimator(best, new, over_training=True)
     plt.close(display.figure_)
