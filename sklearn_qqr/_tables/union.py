@@ -17,13 +17,13 @@ def _common_objects(ours: LabelStore, theirs: LabelStore) -> tuple[int, Names | 
         names = (*ours.names, *(name for name in theirs.names if name_key(name) not in known))
         places = positions_by_name(names)
         return len(names), names, np.array([places[name_key(one)] for one in theirs.names], int)
-    names = ours.names or theirs.names
-    if names is not None and ours.n_objects != theirs.n_objects:
+    only_names = ours.names or theirs.names
+    if only_names is not None and ours.n_objects != theirs.n_objects:
         raise ValueError(
             f"Only one set of labels has names, and they cover {ours.n_objects} and "
             f"{theirs.n_objects} objects. Build both with names=."
         )
-    return max(ours.n_objects, theirs.n_objects), names, np.arange(theirs.n_objects)
+    return max(ours.n_objects, theirs.n_objects), only_names, np.arange(theirs.n_objects)
 
 
 def _moved(store: LabelStore, places: Array, n_objects: int) -> LabelStore:
