@@ -59,6 +59,7 @@ class Network:
         with blaming(model, "pictures"), _quiet(library):
             self.processor = library.AutoImageProcessor.from_pretrained(model)
             network = _load_weights(library, model)
+        self.config = network.config
         # A model of pictures and words, such as CLIP, is trained to compare these projections.
         self.is_projected = hasattr(network, "get_image_features")
         self.forward = network.get_image_features if self.is_projected else network.forward
@@ -73,6 +74,10 @@ class Network:
             options = {"do_resize": False, "do_center_crop": False}
         inputs = self.processor(images=pictures, return_tensors="pt", **options)
         wanted = inspect.signature(self.forward).parameters
+        if "noise" in wanted and hasattr(self.config, "mask_ratio"):
+            # It would still shuffle the patches by random noise, and so round copies differently.
+            n_patches = (self.config.image_size // self.config.patch_size) ** 2
+            inputs["noise"] = self.torch.arange(float(n_patches)).expand(len(pictures), -1)
         return {name: value for name, value in inputs.items() if name in wanted}
 
     def _summary(self, outputs: Any) -> Any:

@@ -94,7 +94,9 @@ def test_a_masked_autoencoder_sees_every_patch(library):
     _, inputs = save(network, library.ViTImageProcessor(size={"height": 32, "width": 32}))
     whole = library.ViTMAEModel.from_pretrained("model", mask_ratio=0.0).requires_grad_(False)
     expected = normalize(whole(**inputs).last_hidden_state[:, 0])
-    assert_allclose(ImageFeatures(Path("model")).transform(SQUARES), expected, atol=1e-5)
+    rows = ImageFeatures(Path("model")).transform(SQUARES)
+    assert_allclose(rows, expected, atol=1e-5)
+    assert (ImageFeatures("model").transform(SQUARES) == rows).all()
 
 
 def test_a_model_gets_all_the_inputs_that_its_processor_makes(library):
