@@ -111,10 +111,11 @@ def write_matches(
     source: Source, X: Any, file: AnswersFile, path: Path, records: Path | None, **options: Any
 ) -> None:
     matcher = Matcher(source, X, **options)
+    taught, corrections = file.read(), file.corrections()
     with warnings.catch_warnings():
         warnings.simplefilter("always", BindingOnlyWarning)  # the page, which refits, hides it
-        fit = matcher.fit(file.read(), file.corrections())
-    answers = file.read() | file.corrections()
+        fit = matcher.fit(taught, corrections)
+    answers = taught | corrections
     write_csv(path, match_rows(source, fit, answers))
     pairs, _, groups = listed_matches(fit, answers)
     for first, second in pairs[groups == 0].tolist():
@@ -126,7 +127,7 @@ def write_matches(
     if records is not None:
         write_csv(records, record_rows(source, fit, answers))
         say(f"Wrote all {len(source):,} rows, each with its group, to {records}.")
-    say(expectation(fit, file.read()))
+    say(expectation(fit, taught))
     if columns := telling_columns(source, fit)[:N_NAMED_COLUMNS]:
         named = ", ".join(f"{title} ({share:.0%})" for title, share in columns)
         say(f"The columns that counted most: {named}.")

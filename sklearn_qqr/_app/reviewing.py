@@ -56,12 +56,12 @@ class Review:
         """The most doubtful groups come first. A search also finds records that are alone."""
         wanted = wanted.strip().casefold()
         heads = self._heads(np.flatnonzero(self._found(wanted) if wanted else self.holds < 2))
-        groups = [*map(self._shown, heads[start : start + GROUPS_PER_PAGE])]
+        groups = self._shown(heads[start : start + GROUPS_PER_PAGE])
         return {"total": len(heads), "groups": groups}
 
     def groups_of(self, records: list[int]) -> list[dict[str, Any]]:
         heads = self._heads(np.array(records))[:GROUPS_PER_PAGE]
-        return sorted(map(self._shown, heads), key=lambda group: -group["size"])
+        return sorted(self._shown(heads), key=lambda group: -group["size"])
 
     def _partners(self, record: int) -> Array:
         """Return the other members that it was weighed with, the likeliest first."""
@@ -70,21 +70,26 @@ class Review:
         near = pairs.sum(axis=1) - record
         return np.asarray(near[self.labels[near] == self.labels[record]])
 
-    def _reasons(self, record: int) -> dict[str, Any] | None:
-        """Return what speaks for and against a record's likeliest pair, the largest first."""
-        if not len(partners := self._partners(record)):
-            return None
-        pair = record, int(partners[0])
-        terms = self.explain([pair])
-        named = [
-            (field_title(self.source, name), round(float(values[0]), 1))
-            for name, values in terms.items()
-            if name != "offset"
-        ]
-        largest = sorted((one for one in named if one[1]), key=lambda one: -abs(one[1]))
-        return {"titles": [*map(self.source.title, pair)], "terms": largest[:MAX_SHOWN_REASONS]}
+    def _reasons(self, records: list[int]) -> dict[int, dict[str, Any]]:
+        """Return what speaks for and against each record's likeliest pair, the largest first."""
+        pairs = [(one, int(other)) for one in records for other in self._partners(one)[:1]]
+        terms, found = self.explain(pairs), {}
+        del terms["offset"]
+        for at, pair in enumerate(pairs):
+            named = [
+                (field_title(self.source, name), round(float(values[at]), 1))
+                for name, values in terms.items()
+            ]
+            largest = sorted((one for one in named if one[1]), key=lambda one: -abs(one[1]))
+            titles = [*map(self.source.title, pair)]
+            found[pair[0]] = {"titles": titles, "terms": largest[:MAX_SHOWN_REASONS]}
+        return found
 
-    def _shown(self, head: int) -> dict[str, Any]:
+    def _shown(self, heads: Array) -> list[dict[str, Any]]:
+        reasons = self._reasons(heads.tolist())
+        return [{**self._group(head), "reasons": reasons.get(head)} for head in heads.tolist()]
+
+    def _group(self, head: int) -> dict[str, Any]:
         members = self._members(head)
         keys = self.holds[members], members != head
         rows = members[np.lexsort(keys)][:MAX_SHOWN_MEMBERS].tolist()
@@ -94,7 +99,6 @@ class Review:
             "rows": rows,
             "titles": [*map(self.source.title, rows)],
             "fields": side_by_side(self.source, rows, self.order)[:MAX_SHOWN_FIELDS],
-            "reasons": self._reasons(head),
         }
 
     def _can_match(self, one: int, other: int) -> bool:

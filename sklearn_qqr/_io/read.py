@@ -13,7 +13,7 @@ from scipy.io import mminfo, mmread
 from .._checks import check_choice
 from .._labels.levels import Scale
 from .._labels.store import LabelStore
-from .._runtime.notices import warn
+from .._runtime.notices import CellError, warn
 from .._tables.matrix import read_matrix
 from .._tables.pair_labels import PairLabels, wrap
 from .._tables.scores import Cuts, reading_of
@@ -109,11 +109,11 @@ def read_labels(
         else:
             found = _cells(content, name, encoding, sheet, delimiter, scale)
             store = _checked(_read_cells(*found, name, form, scale, columns, options))
-    except ValueError as error:
-        for sign, mend in _UNUSABLE.items():
-            if sign in str(error) and "not clear" not in str(error):
-                raise ValueError(f"The table in {name} has {sign}. {mend}") from error
-        raise
+    except CellError as error:
+        if error.cell not in _UNUSABLE:
+            raise
+        mend = _UNUSABLE[error.cell]
+        raise ValueError(f"The table in {name} has {error.cell}. {mend}") from error
     if not store.counts.any():
         warn(f"{name} gave no labelled pair: every label is blank, unknown or in a tie.")
     return wrap(store)
@@ -166,7 +166,7 @@ def _read_cells(
 def _checked(store: LabelStore) -> LabelStore:
     names = [name for name in store.names or () if isinstance(name, str)]
     for sign in _UNUSABLE.keys() & names:
-        raise ValueError(sign)
+        raise CellError(f"An object's name is {sign}.", sign)
     for failed in filter(_ERROR_CELL.fullmatch, names):
         raise ValueError(
             f"A spreadsheet's error, {failed}, stands in place of an object's name. Correct those "

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.notices import CellError
 from .._typing import Array
 
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
@@ -110,8 +111,9 @@ def read_scores(cells: Array, describe: Callable[[int], str]) -> Array:
     scores = numbers_in(cells)
     absent = np.flatnonzero(np.isnan(scores))
     for position in absent[~read_each(cells[absent], is_missing, bool)]:
-        raise ValueError(
+        raise CellError(
             f"{describe(position)} is {cells[position]!r}, which is not a number. "
-            "Give a number, or leave it blank."
+            "Give a number, or leave it blank.",
+            cells[position],
         )
     return scores

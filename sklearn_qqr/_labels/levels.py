@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.notices import CellError
 from .._storage.format import stored_as
 from .._typing import Array
 from .cells import (
@@ -120,9 +121,11 @@ class Scale:
         if (codes == unreadable).any():
             advice = _advice_on_levels(cells[codes != UNKNOWN])
             position = int(np.argmax(codes == unreadable))
-            raise ValueError(
-                f"{describe(position)} has the label {cells[position : position + 1].tolist()[0]!r}"
-                f", which is not one of {self._accepted()}. {advice}"
+            [cell] = cells[position : position + 1].tolist()
+            raise CellError(
+                f"{describe(position)} has the label {cell!r}, which is not one of "
+                f"{self._accepted()}. {advice}",
+                cell,
             )
         if self == Scale() and not zero_is_moderate:
             _refuse_zeros_and_ones(cells, codes)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from .._labels.cells import read_each
 from .._typing import Array
 from .cells import symbols
 from .spellings import Spelling
@@ -96,7 +97,7 @@ def read_column(number: int, cells: Array, sides: Array) -> Field:
         texts[rows], numbers[rows] = spelling.read(cells[rows].tolist())
         is_key &= spelling.kind not in ("date", "time") and _is_key(cells[rows])
     texts[n_fitted:], numbers[n_fitted:] = spelling.read(cells[n_fitted:].tolist())
-    signs = np.where(np.isnan(numbers), np.frompyfunc(symbols, 1, 1)(cells), "")
+    signs = np.where(np.isnan(numbers), read_each(cells, symbols, object), "")
     return Field(number, texts, numbers, n_fitted, is_key, spelling.kind, signs)
 
 

@@ -44,6 +44,14 @@ class PlainMetricWarning(UserWarning):
     """The labels taught the metric nothing."""
 
 
+class CellError(ValueError):
+    """A `cell` cannot be read. A caller that knows where it came from may give better advice."""
+
+    def __init__(self, message: str, cell: Any = None) -> None:
+        super().__init__(message)
+        self.cell = cell
+
+
 class OptionError(ValueError):
     """Its advice ends in an option, which Python and the command spell differently."""
 

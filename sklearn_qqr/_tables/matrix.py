@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._labels.cells import as_cells, blanks, meaning, numbers_in, read_each, read_scores
+from .._labels.cells import as_cells, blanks, is_number, meaning, numbers_in, read_each, read_scores
 from .._labels.levels import UNKNOWN, Scale
 from .._labels.names import Names, check_names, describe_pair, find_names, name_key
 from .._labels.store import LabelStore, pair_keys
 from .._runtime.memory import require_memory
-from .._runtime.notices import warn
+from .._runtime.notices import CellError, warn
 from .._typing import Array
 from .edges import IDS
 from .frames import frame_parts, is_frame, square_body
@@ -109,8 +109,8 @@ def read_matrix(
         _refuse_triangle_over_zeros(entries, "0 is a label too (moderate, by default)")
         try:
             codes, scale = reading.read(entries.cells, entries.describe), reading
-        except ValueError as error:
-            if not (entries.has_zero_diagonal and "from_scores" in str(error)):
+        except CellError as error:
+            if not (entries.has_zero_diagonal and is_number(error.cell)):
                 raise
             raise ValueError(f"{error} {DISTANCES}") from None
         advice = "pass on_conflict='drop' to read_labels"

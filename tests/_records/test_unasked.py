@@ -111,6 +111,24 @@ def test_strangers_are_not_placed(has_two):
     assert (fit.predict(strangers) == -1).all()
 
 
+def shop_offers(rng, things):
+    """Return two shops' titles. Most of each title is its shop's own wording."""
+    wordings = words(rng, 6), words(rng, 6)
+    return np.array([[" ".join([*own, *thing])] for own in wordings for thing in things])
+
+
+def test_a_newcomer_finds_its_match_in_the_other_table_and_not_its_own_look_alikes():
+    rng = np.random.default_rng(0)
+    things = np.column_stack([rng.choice(words(rng, 30), 200), words(rng, 200)])
+    rows, truth = shop_offers(rng, things), np.arange(400) % 200
+    # The first shop's offers of 20 things come later, and 20 more things are wholly new.
+    fitted = np.flatnonzero((truth >= 40) | ((truth < 20) & (np.arange(400) >= 200)))
+    fit = asked(rows[fitted], truth[fitted], 30, sides=fitted >= 200)[0]
+    partners = np.searchsorted(fitted, 200 + np.arange(20))
+    assert_array_equal(fit.predict(rows[:20]), fit.labels_[partners])
+    assert np.mean(fit.predict(rows[np.r_[20:40, 220:240]]) == -1) >= 0.9
+
+
 def test_minus_one_in_y_gets_advice_that_the_matcher_can_take():
     with pytest.warns(UserWarning, match="-1 in y .* give None"):
         RecordMatcher().fit(X[:10], [0, 0, 1, 1] + [-1] * 6)
