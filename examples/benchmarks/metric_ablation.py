@@ -1,70 +1,113 @@
-"""What each part of the metric earns: the benchmarks' figures with the part switched off."""
+"""What each part of the metric earns: the change of each task's score when it is switched off."""
 
 import argparse
+import warnings
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from benchmark_data import add_data_options, load_classification_sets, load_wide_sets, print_table
+from benchmark_data import load_classification_sets, load_wide_sets, print_table
+from few_pairs import on_a_table, on_a_wide_set
 from joblib import Parallel, delayed
 from metric_accuracy import fit_qqr, held_out_error
 from metric_pairs import fitted_vectors
 from metric_retrieval import held_out_score, sets_for
-from pair_tasks import TASKS, load_task
+from pair_tasks import load_task
 
-
-def judged_pairs(folder, name, features):
-    task = load_task(folder, name, features)
-    return task.judged(fitted_vectors(task))
-
-
-# Each switch replaces something in sklearn_qqr._metric.
+SEEDS = range(5)
+JUDGED = [
+    ("sick", "words"),
+    ("medical-questions", "embeddings"),
+    ("wdc-cameras", "embeddings"),
+    ("wdc-cameras", "letters"),
+]
+ON_TABLES = "tables, classes", "tables, 300 pairs"
+ON_CLASSES = "tables, classes", "wide, classes", "wide, new classes"
+ON_PAIRS = "tables, 300 pairs", "wide, 1,000 pairs", "judged pairs"
+ON_ALL = *ON_CLASSES, *ON_PAIRS
+# Each switch replaces something in sklearn_qqr._metric, in the tasks where that part runs.
 SWITCHES = {
-    "nothing": {},
-    "whitening": {"geometry.Whitening.choose_strength": lambda *_: 0.0},
-    "column weights": {"learners.COLUMN_STRIDE": 0.0, "learners.RARITY_STRIDE": 0.0},
-    "linear part": {"learners.LINEAR_STRIDE": 0.0},
-    "kernel part": {"supervision.WEIGHTS": (0.0,)},
-    "its feature weights": {"relevance.N_ROUNDS": 0},
-    "its choice of ridge": {"stages.RIDGES": (0.2, 0.2, 0.2)},
-    "mean shift": {"pair_regression.N_SHIFTS": 0},
-    "warp": {"warp.LEAST_GAIN": np.inf},
+    "warp": (ON_TABLES, {"warp.LEAST_GAIN": np.inf}),
+    "whitening": (
+        ON_ALL,
+        {"start.Start.choose_strength": lambda s: s.frame.whitening.strengths[0]},
+    ),
+    "column weights": (
+        ON_PAIRS[1:],
+        {"learners.COLUMN_STRIDE": 0.0, "learners.RARITY_STRIDE": 0.0},
+    ),
+    "linear part": (ON_PAIRS[1:], {"learners.LINEAR_STRIDE": 0.0}),
+    "kernel part": (ON_ALL, {"supervision.WEIGHTS": (0.0,)}),
+    "its relevance": (ON_ALL, {"relevance.N_ROUNDS": 0}),
+    "its choice of ridge": (ON_ALL, {"stages.RIDGES": (0.2,)}),
+    "its mean shift": (ON_PAIRS, {"pair_regression.N_SHIFTS": 0}),
 }
-# Whether there are noise columns, the number of pairs, and the share flipped.
-TABLE_TASKS = {"classes, noise": (True, None, 0), "flipped pairs": (False, 300, 0.2)}
-WIDE_TASKS = ("seen classes", "unseen classes")
 
 
-def switched_off(switches, function, *arguments):
+def accuracy_from_classes(data, seed):
+    return 1 - held_out_error(fit_qqr, data, seed, False, None, 0)
+
+
+def retrieval(task, data, seed):
+    return held_out_score(fit_qqr, data, task, seed)
+
+
+def on_judged_pairs(task, seed):
+    task = load_task(*task)
+    return task.judged(fitted_vectors(task, seed))
+
+
+def load_tasks(folder):
+    """Return each task's score, as a function of a set and a seed, and its sets."""
+    tables = load_classification_sets(folder / "tabular")
+    wide = load_wide_sets(folder / "wide", folder / "COIL20.mat")
+    return {
+        "tables, classes": (accuracy_from_classes, tables),
+        "tables, 300 pairs": (partial(on_a_table, count=300), tables),
+        "wide, classes": (partial(retrieval, "seen classes"), wide),
+        "wide, new classes": (
+            partial(retrieval, "unseen classes"),
+            sets_for("unseen classes", wide),
+        ),
+        "wide, 1,000 pairs": (on_a_wide_set, wide),
+        "judged pairs": (on_judged_pairs, {", ".join(t): (folder / "pairs", *t) for t in JUDGED}),
+    }
+
+
+def switched_off(switches, score, data):
+    warnings.simplefilter("ignore")
     with ExitStack() as stack:
         for name, value in switches.items():
             stack.enter_context(patch(f"sklearn_qqr._metric.{name}", value))
-        return function(*arguments)
+        return [score(data, seed) for seed in SEEDS]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    add_data_options(parser)
-    parser.add_argument("--pairs", type=Path, required=True, help="folder of sets of pairs")
+    parser.add_argument("data", type=Path, help="folder with tabular, wide, pairs and COIL20.mat")
+    parser.add_argument("--jobs", type=int, default=-1, help="how many processes")
     options = parser.parse_args()
-    tables, wide = (
-        load_classification_sets(options.tabular),
-        load_wide_sets(options.wide, options.coil),
-    )
-    jobs = {
-        name: [(held_out_error, fit_qqr, data, 0, *task) for data in tables.values()]
-        for name, task in TABLE_TASKS.items()
-    }
-    for task in WIDE_TASKS:
-        jobs[task] = [(held_out_score, fit_qqr, d, task, 0) for d in sets_for(task, wide).values()]
-    jobs["judged pairs"] = [(judged_pairs, options.pairs, *task) for task in TASKS[:8]]
-    with Parallel(options.jobs) as parallel:
+    tasks = load_tasks(options.data)
 
-        def mean(switches, calls):
-            return f"{np.mean(parallel(delayed(switched_off)(switches, *c) for c in calls)):.3f}"
+    def scores(switches, task):
+        """Return shape (n_sets, n_seeds)."""
+        score, sets = tasks[task]
+        jobs = (delayed(switched_off)(switches, score, data) for data in sets.values())
+        return np.array(Parallel(options.jobs)(jobs))
 
-        rows = [
-            [part, *(mean(off, calls) for calls in jobs.values())] for part, off in SWITCHES.items()
-        ]
-    print_table("Error on tables, MAP@R on wide sets, judged pairs", ["switched off", *jobs], rows)
+    whole = {task: scores({}, task) for task in tasks}
+    rows = [
+        ["(the score)", *(f"{own.mean():.3f}" for own in whole.values())],
+        ["(its spread)", *(f"{own.mean(axis=0).std(ddof=1):.3f}" for own in whole.values())],
+    ]
+    for part, (own_tasks, switches) in SWITCHES.items():
+        changes = {task: scores(switches, task) - whole[task] for task in own_tasks}
+        rows.append([part, *(f"{changes[t].mean():+.3f}" if t in changes else "" for t in tasks)])
+        for task, change in changes.items():
+            spreads = whole[task].std(axis=1, ddof=1)
+            for name, own, spread in zip(tasks[task][1], change.mean(axis=1), spreads, strict=True):
+                if abs(own) > spread:
+                    print(f"{part}; {task}; {name}: {own:+.3f}, spread {spread:.3f}", flush=True)
+    print_table("The change of the mean score without each part", ["without", *tasks], rows)

@@ -63,6 +63,26 @@ def show_growth():
     print_table("64 features, memory-mapped", ["rows", "fit s", "3-NN error", "GB beyond X"], rows)
 
 
+def time_pairs(width):
+    """Half of the 50,000 pairs are alike. Wide rows are the same ones, turned into more columns."""
+    rng, (X, y) = np.random.default_rng(0), make_rows(100_000 + N_TEST_ROWS)
+    X = X.astype(np.float32) @ ortho_group.rvs(width, random_state=0)[:64].astype(np.float32)
+    pairs = rng.integers(100_000, size=(300_000, 2))
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    is_alike = np.equal(*y[N_TEST_ROWS + pairs.T])
+    links = {"must_link": pairs[is_alike][:25_000], "cannot_link": pairs[~is_alike][:25_000]}
+    seconds, qqr = timed(QQREmbedding(random_state=0).fit, X[N_TEST_ROWS:], **links)
+    return seconds, retrieval_score(qqr, X[:2000], y[:2000])
+
+
+def show_pairs():
+    rows = []
+    for width in (64, 384):
+        (seconds, score), peak = in_fresh_process(time_pairs, width)
+        rows.append([width, f"{seconds:.0f}", f"{score:.3f}", f"{peak:.2f}"])
+    print_table("100,000 rows, 50,000 pairs", ["features", "fit s", "MAP@R", "peak GB"], rows)
+
+
 def time_sparse():
     rng, y = np.random.default_rng(0), np.arange(12_000) % 20
     words = rng.zipf(1.2, (len(y), 60)) % 100_000
@@ -111,7 +131,13 @@ def show_nca():
 
 
 if __name__ == "__main__":
-    parts = {"growth": show_growth, "sparse": show_sparse, "head": show_head, "nca": show_nca}
+    parts = {
+        "growth": show_growth,
+        "pairs": show_pairs,
+        "sparse": show_sparse,
+        "head": show_head,
+        "nca": show_nca,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     for part in parser.parse_args().only:

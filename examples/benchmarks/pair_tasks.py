@@ -27,6 +27,10 @@ TASKS = [
     ("dblp-acm", "letters"),
     ("medical-questions", "words"),
     ("trecqa", "words"),
+    ("wdc-cameras", "embeddings"),
+    ("wdc-cameras", "letters"),
+    ("wdc-shoes", "embeddings"),
+    ("wdc-shoes", "letters"),
 ]
 TF_IDF = {"words": {}, "letters": {"analyzer": "char_wb", "ngram_range": (3, 4)}}
 
@@ -79,7 +83,7 @@ class Task:
         truth, queries = self.test_answers, self.test_pairs[:, 0]
         if truth.max() > 1:
             return spearmanr(values, truth)[0]
-        if "left" in self.sides:
+        if "left" in self.sides or self.name.startswith("wdc"):
             return average_precision_score(truth, values)
         if "query" not in self.sides:
             return roc_auc_score(truth, values)

@@ -25,6 +25,8 @@ from .folds import assign_folds
 N_FOLDS = 3
 # Only as many folds are fitted as hold out this many labels, and so many pairs are queries.
 ENOUGH_HELD_OUT = 600
+# Listed pairs teach by chance steps, and often few are alike, so one fold would choose by luck.
+LEAST_PAIR_FOLDS = 3
 MAX_PAIRS, HIDDEN_SHARE = 3000, 0.15
 MAX_GALLERY = 2000
 # Ranks within this share of the lower pairs are about equally good.
@@ -203,7 +205,8 @@ class CrossValidation:
             2 * N_FOLDS if len(store.keys) > store.n_objects and not store.is_by_row else N_FOLDS
         )
         fold_of = assign_folds(store, n_parts, rng, units)
-        n_folds = min(n_parts, -(-N_FOLDS * ENOUGH_HELD_OUT // n_labels))
+        least = 1 if store.is_by_row else LEAST_PAIR_FOLDS
+        n_folds = int(np.clip(-(-N_FOLDS * ENOUGH_HELD_OUT // n_labels), least, n_parts))
         gallery, folds = rng.permutation(store.n_objects)[:MAX_GALLERY], []
         top = np.flatnonzero(store.counts).max(initial=LOW + 1)
         for fold in rng.permutation(n_parts)[:n_folds]:

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._judging.choosing import best_of, until_no_gain
+from .._judging.choosing import chances_of_being_best, until_no_gain
 from .._judging.cross_validation import CrossValidation, Fold, Products
 from .._labels.sampling import Pairs
 from .._runtime.budget import Budget
@@ -21,7 +21,7 @@ from .loss import IntervalLoss
 
 PAIRS_PER_STEP = 256
 STEP_COUNTS = (0, 8, 16, 32, 64, 128, 256, 512)
-CUT_STRIDE, MAX_PASSES = 0.015, 16
+CUT_STRIDE, MAX_PASSES = 0.015, 32
 
 # Each learner's arrays.
 Parameters = list[list[Array]]
@@ -64,10 +64,16 @@ class Descent:
     """
 
     def __init__(
-        self, learners: Sequence[Learner], pairs: Pairs, given: Array, rng: np.random.Generator
+        self,
+        learners: Sequence[Learner],
+        *,
+        pairs: Pairs,
+        given: Array,
+        gap: float,
+        rng: np.random.Generator,
     ) -> None:
         self.learners, self.pairs, self.given, self.rng = learners, pairs, given, rng
-        self.n_steps = 0
+        self.gap, self.n_steps = gap, 0
         self.mean = [[array.copy() for array in part.start] for part in learners]
         self._steps = self._run()
 
@@ -87,7 +93,7 @@ class Descent:
             return similarities_and_backward(self.learners, nested, ends)
 
         some = self.pairs[self.rng.permutation(len(self.pairs))[: 2 * PAIRS_PER_STEP]]
-        loss = IntervalLoss.starting_at(forward(some)[0], some.codes, self.given)
+        loss = IntervalLoss.starting_at(forward(some)[0], some.codes, self.given, self.gap)
         # The thresholds move too, as one more array, but are not averaged.
         arrays = [*chain.from_iterable(nested), loss.cuts]
         strides = [*chain.from_iterable(part.strides for part in self.learners), CUT_STRIDE]
@@ -122,12 +128,27 @@ def products_of(fold: Fold, learners: Sequence[Learner], parameters: Parameters)
     return reduce(add, map(fold.products, blocks))
 
 
+def averaged(candidates: Sequence[Parameters], shares: Array | None = None) -> Parameters:
+    """Return the mean of each array, weighted by the `shares` if there are any."""
+    return [
+        [
+            np.average(arrays, axis=0, weights=shares).astype(np.float32)
+            for arrays in zip(*of_one_learner, strict=True)
+        ]
+        for of_one_learner in zip(*candidates, strict=True)
+    ]
+
+
 def choose_steps(
     cv: CrossValidation, descents: list[Descent], budget: Budget
 ) -> tuple[int, list[Parameters]]:
-    """Return the number of steps, and the parameters that each fold's learners have by then."""
+    """Return the number of steps, and the parameters that each fold's learners have by then.
+
+    Both are averages, by each count's chance of being the best. Counts often score nearly alike,
+    and to pick one would then let the seed decide.
+    """
     reached: list[list[Parameters]] = []
-    most = MAX_PASSES * max(len(descents[0].pairs) // PAIRS_PER_STEP, 2)
+    most = MAX_PASSES * max(len(descents[0].pairs) // PAIRS_PER_STEP, 1)
 
     def by_steps() -> Iterator[Array]:
         for n_steps in STEP_COUNTS:
@@ -137,5 +158,6 @@ def choose_steps(
             learners = (descent.learners for descent in descents)
             yield cv.scores([*map(products_of, cv.folds, learners, reached[-1])])
 
-    best = best_of(until_no_gain(by_steps(), cv.weights), cv.weights, cv.groups)
-    return STEP_COUNTS[best], reached[best]
+    shares = chances_of_being_best(until_no_gain(by_steps(), cv.weights), cv.weights, cv.groups)
+    n_steps = int(np.ceil(shares @ STEP_COUNTS[: len(shares)]))
+    return n_steps, [averaged(by_count, shares) for by_count in zip(*reached, strict=True)]

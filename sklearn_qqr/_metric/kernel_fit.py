@@ -48,9 +48,11 @@ class KernelFit:
         has_relevance: bool,
         rng: np.random.Generator,
     ) -> "KernelFit":
-        """Fit, weight the coordinates by how much the fit uses them, and repeat."""
-        points = points[train.objects]
-        _, firsts, copies = np.unique(copies[train.objects], return_index=True, return_inverse=True)
+        """Fit, weight the coordinates by how much the fit uses them, and repeat.
+
+        `points` and `copies` are those of the training objects.
+        """
+        _, firsts, copies = np.unique(copies, return_index=True, return_inverse=True)
         # A linear part has no landmarks.
         distinct = firsts[:0] if settings.kernel == "linear" else np.sort(firsts)
 
@@ -63,16 +65,18 @@ class KernelFit:
                 return fit
             return replace(fit, n_iter=search.n_iter, converged=search.converged)
 
-        relevance = np.ones(points.shape[1], np.float32)
-        is_weighted = has_relevance and settings.is_adaptive
-        n_rounds = count_rounds(train.n_labels, points.shape[1]) if is_weighted else 0
-        quick = Budget(tol=settings.budget.tol, max_iter=QUICK_STEPS)
-        for _ in range(n_rounds):
+        def next_relevance(relevance: Array) -> Array:
+            quick = Budget(tol=settings.budget.tol, max_iter=QUICK_STEPS)
             fit = fit_at(relevance, QUICK_LANDMARKS, quick)
             solve = regress(fit.basis, fit.targets, ridge=QUICK_RIDGE / settings.C)
             saturation = supervision.saturation(train.n_labels)
-            relevance = reweighted(fit.basis, solve, n_labels=train.n_labels, saturation=saturation)
-            if has_settled(fit.basis.relevance, relevance):
+            return reweighted(fit.basis, solve, n_labels=train.n_labels, saturation=saturation)
+
+        relevance = np.ones(points.shape[1], np.float32)
+        is_weighted = has_relevance and settings.is_adaptive
+        for _ in range(count_rounds(train.n_labels, points.shape[1]) if is_weighted else 0):
+            before, relevance = relevance, next_relevance(relevance)
+            if has_settled(before, relevance):
                 break
         n_landmarks = supervision.n_landmarks(len(distinct), train.n_labels)
         return fit_at(relevance, n_landmarks, settings.budget)

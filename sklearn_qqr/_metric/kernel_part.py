@@ -9,6 +9,8 @@ from .._typing import Array
 
 # The kernel is exp(-DECAY * distance), a mixture of Gaussian kernels of all widths.
 DECAY = 0.7
+# The least distance. It keeps the root from magnifying rounding at a landmark itself.
+FLOOR = 1e-3
 
 
 def distances_between(points: Array, landmarks: Array) -> Array:
@@ -17,12 +19,11 @@ def distances_between(points: Array, landmarks: Array) -> Array:
     squares = points @ (-2 * landmarks.T)
     squares += np.einsum("ij,ij->i", points, points)[:, None]
     squares += np.einsum("ij,ij->i", landmarks, landmarks)
-    # The floor keeps the root from magnifying rounding at a landmark itself.
-    return np.sqrt(np.maximum(squares, 1e-6, out=squares), out=squares)
+    return np.sqrt(np.maximum(squares, FLOOR**2, out=squares), out=squares)
 
 
-def kernel_of(distances: Array, decay: float = DECAY) -> Array:
-    values = distances * -decay
+def kernel_of(distances: Array, decay: float = DECAY, *, in_place: bool = False) -> Array:
+    values = np.multiply(distances, -decay, out=distances if in_place else None)
     return np.exp(values, out=values)
 
 

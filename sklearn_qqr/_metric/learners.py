@@ -9,7 +9,7 @@ from .._typing import Array
 from .descent import Backward
 
 # A step moves a typical row by about this share of its length.
-LINEAR_STRIDE, COLUMN_STRIDE, RARITY_STRIDE = 0.05, 0.012, 0.04
+LINEAR_STRIDE, COLUMN_STRIDE, RARITY_STRIDE = 0.05, 0.02, 0.04
 MAX_LOG_WEIGHT, MAX_KEPT_BATCHES = 4, 64
 
 

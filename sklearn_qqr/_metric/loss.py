@@ -15,8 +15,9 @@ from .._typing import Array
 
 # Where a and b are not given, the kernel part is aimed at these.
 WIDE_A, WIDE_B = 0.2, 0.8
-# Pairs keep this far from a threshold, or all would gather on it. The kernel has room for more.
-GAP, WIDE_GAP = 0.12, 0.5
+# Pairs keep this far from a threshold, or all would gather on it. Free weights on sparse
+# columns have room for more than a linear map has, and the kernel for more still.
+GAP, COLUMN_GAP, WIDE_GAP = 0.12, 0.2, 0.5
 # The kernel part lifts high pairs this far past b.
 KERNEL_MARGIN = 0.25
 
@@ -30,11 +31,11 @@ class IntervalLoss:
     are_learned: Array | bool = False
 
     @classmethod
-    def starting_at(cls, values: Array, codes: Array, given: Array) -> "IntervalLoss":
+    def starting_at(cls, values: Array, codes: Array, given: Array, gap: float) -> "IntervalLoss":
         """Thresholds that are NaN in `given` start where they part the values as the labels do."""
         below = (codes[:, None] <= np.arange(len(given))).mean(axis=0)
         cuts = np.where(np.isnan(given), np.quantile(values, below), given)
-        return cls(cuts.astype(np.float32), GAP, np.isnan(given))
+        return cls(cuts.astype(np.float32), gap, np.isnan(given))
 
     def __call__(self, values: Array, pairs: Pairs) -> tuple[float, Array, Array]:
         """Return the loss, and its slopes in the values and in the cuts."""

@@ -19,10 +19,11 @@ from .._labels.sampling import Pairs
 from .._numerics.axes import principal_subspace
 from .._numerics.lbfgs import Minimum, minimise
 from .._numerics.vectors import pair_products, unit_rows
+from .._runtime.batches import row_batches
 from .._runtime.budget import Budget
 from .._typing import Array
 from .loss import WIDE_GAP, Aims, IntervalLoss
-from .regression import Basis, smoother
+from .regression import Basis, Smoother
 from .training_sets import TrainingSet
 
 # With the root of the labels the outputs grow, within these limits, and the ridge falls.
@@ -66,7 +67,9 @@ def _mean_shifted(outputs: Array, landmarks: Array, shared: float) -> Array:
     """Move each row toward the landmarks most like it, so that unlabelled rows show the groups."""
     for _ in range(N_SHIFTS if len(landmarks) else 0):
         units = unit_rows(np.column_stack([outputs, np.full(len(outputs), shared)])).astype("f")
-        outputs = softmax(SHARPNESS * units @ units[landmarks].T, axis=1) @ outputs[landmarks]
+        pulls, ends = SHARPNESS * units[landmarks].T, outputs[landmarks]
+        batches = row_batches(len(units), 16 * len(landmarks))
+        outputs = np.vstack([softmax(units[batch] @ pulls, axis=1) @ ends for batch in batches])
     return outputs * float(TARGET_LENGTH * len(outputs) ** 0.5 / (np.linalg.norm(outputs) or 1))
 
 
@@ -77,7 +80,7 @@ def _prior(basis: Basis, n_labels: int, rng: Generator) -> Array:
     n_outputs = int(np.clip((wideness * n_labels) ** 0.5, *OUTPUTS))
     leading = principal_subspace(values, np.zeros(values.shape[1]), n_outputs, rng)
     leading = np.pad(leading, ((0, 0), (0, n_outputs - leading.shape[1]))).astype(np.float32)
-    return np.asarray(PRIOR_LENGTH * values @ leading)
+    return np.asarray(PRIOR_LENGTH * (values @ leading))
 
 
 def pair_targets(
@@ -92,30 +95,30 @@ def pair_targets(
     shared = aims.shared_length / aims.kernel_length
     objective = PairObjective(loss, pairs, n_objects=n_rows, shared=shared)
     prior = _prior(basis, n_labels, rng)
-    axes, _ = smoother(basis, ridge=RIDGE / C / n_labels**0.5)
+    smoother = Smoother(basis, ridge=RIDGE / C / n_labels**0.5)
     size = n_rows**0.5
     price = n_rows / n_labels
 
     def penalised(point: Array) -> tuple[float, Array]:
-        moves = axes @ point
+        moves = smoother.values @ smoother.weights(point)
         value, slopes = objective(prior + size * moves)
         # A point's square is that of its moves, plus the ridge times that of its coefficients.
         value += price * float(np.vdot(point, point) - np.vdot(moves, moves))
-        return value, axes.T @ (size * slopes - 2 * price * moves) + 2 * price * point
+        return value, smoother.along_axes(size * slopes - 2 * price * moves) + 2 * price * point
 
     def watch(n_iter: int, value: float) -> bool:
         return budget.report(n_iter, f"loss {value:.5f}")
 
     found = minimise(
         penalised,
-        np.zeros((axes.shape[1], prior.shape[1]), np.float32),
+        np.zeros((smoother.values.shape[1], prior.shape[1]), np.float32),
         max_iter=budget.max_iter or MAX_ITER,
         tol=10 * budget.tol,
         first_move=0.3,
         watch=watch,
         patience=3,
     )
-    outputs = prior + size * axes @ found.point
+    outputs = prior + size * (smoother.values @ smoother.weights(found.point))
     if is_graded:  # a mean shift would draw the middle levels to the ends
         return outputs, found
     return _mean_shifted(outputs, basis.chosen, shared), found

@@ -9,8 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve, get_blas_funcs, get_lapack_funcs, solve_triangular
 
+from .._runtime.batches import row_batches
 from .._typing import Array
-from .kernel_part import distances_between, kernel_of, weigh
+from .kernel_part import FLOOR, distances_between, kernel_of, weigh
 
 Batches = Iterable[tuple[Array, Array]]
 
@@ -68,19 +69,30 @@ class Basis:
         self.points, self.copies, self.relevance = points, copies, relevance
         self.chosen, self.is_radial, self.weighted = chosen, is_radial, weigh(points, relevance)
         self.landmarks = self.weighted[chosen]
-        self.distances = distances_between(self.weighted, self.landmarks)  # (n_rows, n_landmarks)
-        self.distances[chosen, np.arange(len(chosen))] = 1e-3  # the floor, without the rounding
         n = len(copies)
         self.members: Any = sparse.csc_array((np.ones(n, np.float32), copies, np.arange(n + 1)))
 
+    def distances(self, rows: slice = slice(None)) -> Array:
+        """Return shape (n_rows, n_landmarks). They are not kept, since a large fit has no room."""
+        distances = distances_between(self.weighted[rows], self.landmarks)
+        places = self.chosen - (rows.start or 0)
+        are_among = np.flatnonzero((places >= 0) & (places < len(distances)))
+        distances[places[are_among], are_among] = FLOOR  # without the rounding
+        return distances
+
+    def _new_kernel(self) -> Array:
+        if not self.is_radial:
+            return self.points.copy()
+        return kernel_of(self.distances(), in_place=True)
+
     @cached_property
     def kernel(self) -> Array:
-        return kernel_of(self.distances) if self.is_radial else self.points
+        return self._new_kernel()
 
     @cached_property
     def features(self) -> Features:
-        """They are made in place, since a large fit has room for only a few arrays of this size."""
-        values, root = kernel_of(self.distances) if self.is_radial else self.points.copy(), None
+        """They are made in place, since a large fit has room for only one array of this size."""
+        values, root = self._new_kernel(), None
         if self.is_radial:
             root = _root(values[self.chosen], 0)
             values = root.copy() if len(root) == len(values) else _divided(values, root, True)
@@ -91,15 +103,32 @@ class Basis:
     @cached_property
     def gaps(self) -> Array:
         """Each landmark's distance from the next."""
-        among = self.distances[self.chosen]
+        among = distances_between(self.landmarks, self.landmarks)
         np.fill_diagonal(among, np.inf)
         return np.asarray(among.min(axis=1, initial=2))
 
 
-def smoother(basis: Basis, ridge: float) -> tuple[Array, Array]:
-    """Return A, such that `A @ A.T @ T` fits a centred T, and the normal equations' factor."""
-    root = _root(basis.features.gram, ridge)
-    return _divided(basis.features.values, root), root
+class Smoother:
+    """The axes A, such that `A @ A.T @ T` is the ridge fit of a centred T. A is never formed."""
+
+    def __init__(self, basis: Basis, ridge: float) -> None:
+        self.values = basis.features.values
+        root = _root(basis.features.gram, ridge)
+        self.inverse_root = get_lapack_funcs("trtri", (root,))(root, lower=True)[0]
+
+    def weights(self, point: Array) -> Array:
+        """Return the features' weights that give the outputs `A @ point`."""
+        return np.asarray(self.inverse_root.T @ point)
+
+    def along_axes(self, outputs: Array) -> Array:
+        """Return `A.T @ outputs`."""
+        return np.asarray(self.inverse_root @ (self.values.T @ outputs))
+
+    def leverages(self) -> Array:
+        """Return the diagonal of `A @ A.T`."""
+        batches = row_batches(len(self.values), self.values[0].nbytes)
+        axes = (self.values[batch] @ self.inverse_root.T for batch in batches)
+        return np.concatenate([np.einsum("ij,ij->i", own, own) for own in axes])
 
 
 def regress(basis: Basis, targets: Array, ridge: float) -> Solve:
@@ -112,11 +141,11 @@ def regress(basis: Basis, targets: Array, ridge: float) -> Solve:
         inverse = get_lapack_funcs("trtri", (root,))(root, lower=True)[0]
         left_out = targets - coefficients / np.einsum("ij,ij->j", inverse, inverse)[:, None]
         return Solve(coefficients, 0 * targets[0], basis.kernel @ coefficients, left_out)
-    features, (axes, root), copies = basis.features, smoother(basis, ridge), basis.copies
-    weights = _undone(root, axes.T @ targets)
+    features, smoother, copies = basis.features, Smoother(basis, ridge), basis.copies
+    weights = smoother.weights(smoother.along_axes(targets))
     outputs = features.values @ weights
     # The features are centred, so each row also has its part in the mean.
-    leverages = np.einsum("ij,ij->i", axes, axes)[:, None] + 1 / len(axes)
+    leverages = smoother.leverages()[:, None] + 1 / len(targets)
     own, share = ((basis.members @ part)[copies] for part in (leverages * targets, leverages))
     coefficients = weights if features.root is None else _undone(features.root, weights)
     left_out = (outputs - own) / np.maximum(1 - share, 1e-4)

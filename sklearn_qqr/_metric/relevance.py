@@ -4,10 +4,14 @@ This minimises nothing by itself. It is a fixed-point step: the weights become t
 product of the fitted function's slopes, raised to a power that grows with the number of labels.
 """
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 
+from .._runtime.batches import row_batches
 from .._typing import Array
-from .kernel_part import weigh
+from .kernel_part import kernel_of, weigh
 from .model import directions_of
 from .regression import Basis, Solve
 
@@ -37,16 +41,23 @@ def has_settled(before: Array, after: Array) -> bool:
     return bool(np.linalg.norm(change) < SETTLED * np.linalg.norm(after))
 
 
-def reweighted(basis: Basis, solve: Solve, *, n_labels: int, saturation: float) -> Array:
-    """Weight each coordinate by the mean square slope, along it, of the outputs' lengths."""
-    points, relevance, distances = basis.points, basis.relevance, basis.distances
-    rates = np.dot(directions_of(solve.outputs), solve.coefficients.T)  # (n_rows, n_landmarks)
-    rates *= basis.kernel
+def _slope_products(basis: Basis, solve: Solve, rows: slice) -> Array:
+    """Return the summed outer products of the slopes of these rows' outputs' lengths."""
+    distances = basis.distances(rows)
+    rates = np.dot(directions_of(solve.outputs[rows]), solve.coefficients.T)
     rates /= distances
     rates[distances < 1e-2] = 0  # the kernel has a cusp at each landmark, where it has no slope
-    slopes = rates @ basis.landmarks - rates.sum(axis=1)[:, None] * basis.weighted
-    slopes = weigh(slopes, relevance).astype(float)
-    uses = slopes.T @ slopes
+    rates *= kernel_of(distances, in_place=True)
+    slopes = rates @ basis.landmarks - rates.sum(axis=1)[:, None] * basis.weighted[rows]
+    slopes = weigh(slopes, basis.relevance).astype(float)
+    return np.asarray(slopes.T @ slopes)
+
+
+def reweighted(basis: Basis, solve: Solve, *, n_labels: int, saturation: float) -> Array:
+    """Weight each coordinate by the mean square slope, along it, of the outputs' lengths."""
+    points, relevance = basis.points, basis.relevance
+    batches = row_batches(len(points), 16 * sum(basis.landmarks.shape))
+    uses = reduce(add, (_slope_products(basis, solve, rows) for rows in batches))
     reliability, mixing = _reliabilities(n_labels, points.shape[1])
     if not uses.any():
         return relevance

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._typing import Array
 from .coordinates import Coordinates
-from .loss import Aims
+from .loss import COLUMN_GAP, GAP, Aims
 from .warp import Warp
 
 # Whitening divides an axis by sqrt(1 + strength * its share of the variance within pairs).
@@ -24,6 +24,8 @@ class RowKind(Protocol):
     has_linear_part: bool
     # Whether the kernel part may weight the coordinates.
     has_relevance: bool
+    # How far from a threshold the direction is trained to put a pair.
+    gap: float
 
     def shared_length(self, aims: Aims) -> float:
         """Return the length of the axis that all rows share, before any kernel part."""
@@ -43,6 +45,7 @@ class TableRows:
 
     has_linear_part = False  # the kernel part's relevance does that work
     has_relevance = True
+    gap = GAP
 
     def __init__(self, may_bend: bool) -> None:
         self.may_bend = may_bend
@@ -65,6 +68,7 @@ class WideRows:
 
     has_linear_part = True
     has_relevance = True
+    gap = GAP
 
     def shared_length(self, aims: Aims) -> float:
         return 0.0
@@ -84,6 +88,7 @@ class SparseRows(WideRows):
     """Words or flags. Each column gets a weight of its own, in place of whitening and relevance."""
 
     has_relevance = False
+    gap = COLUMN_GAP
 
     def strengths(self, origin: Array) -> tuple[Strength, ...]:
         return (0.0,)

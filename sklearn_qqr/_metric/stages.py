@@ -9,11 +9,12 @@ from .._numerics.axes import leading_axes
 from .._runtime.budget import Budget
 from .._runtime.threads import MIN_THREADED_ROWS, side_by_side
 from .._typing import Array
-from .descent import Descent, Learner, Parameters, choose_steps, products_of
+from .descent import Descent, Learner, Parameters, averaged, choose_steps, products_of
 from .direction import DirectionFit
 from .kernel_fit import RIDGES, KernelFit
 from .kernel_part import KernelPart
 from .learners import LinearLearner
+from .loss import GAP
 from .model import Metric, directions_of
 from .regression import Batches
 from .start import Start
@@ -37,20 +38,15 @@ class KernelChoice:
     weight: float
 
 
-def _descent(task: Task, state: FitState, learners: list[Learner], stage: str) -> Descent:
+def _descent(
+    task: Task, state: FitState, learners: list[Learner], stage: str, gap: float
+) -> Descent:
     rng = task.rng(stage, state.number)
-    return Descent(learners, pairs=state.train.pairs, given=task.aims.given, rng=rng)
+    return Descent(learners, pairs=state.train.pairs, given=task.aims.given, gap=gap, rng=rng)
 
 
 def _direction_fit(start: Start, state: FitState) -> DirectionFit:
     return DirectionFit(state.rows, state.metric.geometry, start.frame.whitening.subspace)
-
-
-def _mean_parameters(by_fold: list[Parameters]) -> Parameters:
-    means = []
-    for of_one_learner in zip(*by_fold, strict=True):
-        means.append([np.mean(arrays, axis=0) for arrays in zip(*of_one_learner, strict=True)])
-    return means
 
 
 def choose_direction(start: Start, states: list[FitState]) -> tuple[DirectionChoice, Folds]:
@@ -59,7 +55,7 @@ def choose_direction(start: Start, states: list[FitState]) -> tuple[DirectionCho
     learners = [fit.learners for fit in fits]
     if start.row_kind.has_linear_part and start.supervision.trains_direction:
         descents = [
-            _descent(task, state, own, "direction")
+            _descent(task, state, own, "direction", start.row_kind.gap)
             for state, own in zip(states, learners, strict=True)
         ]
         n_steps, reached = choose_steps(cv, descents, task.settings.budget)
@@ -71,7 +67,7 @@ def choose_direction(start: Start, states: list[FitState]) -> tuple[DirectionCho
         for state, fit, parameters in zip(states, fits, reached, strict=True)
     ]
     products = [*map(products_of, cv.folds, learners, reached)]
-    return DirectionChoice(n_steps, _mean_parameters(reached)), Folds(cv, states, products)
+    return DirectionChoice(n_steps, averaged(reached)), Folds(cv, states, products)
 
 
 def with_direction(start: Start, state: FitState, choice: DirectionChoice) -> FitState:
@@ -82,14 +78,17 @@ def with_direction(start: Start, state: FitState, choice: DirectionChoice) -> Fi
     fit = _direction_fit(start, state)
     for learner, parameters in zip(fit.learners, choice.parameters, strict=True):
         learner.start = parameters
-    reached = _descent(start.task, state, fit.learners, "direction").after(n_steps)
+    reached = _descent(start.task, state, fit.learners, "direction", start.row_kind.gap).after(
+        n_steps
+    )
     return state.having(n_steps, direction=fit.direction(n_steps, reached))
 
 
 def _kernel_fit(start: Start, state: FitState, points: Array, budget: Budget) -> KernelFit:
+    """`points` are the whitened rows of the training objects."""
     return KernelFit.of(
         points,
-        copies=state.copies,
+        copies=state.copies[state.train.objects],
         train=state.train,
         supervision=start.supervision,
         settings=replace(start.task.settings, budget=budget),
@@ -123,7 +122,7 @@ def choose_kernel_part(start: Start, folds: Folds) -> tuple[KernelChoice, Folds]
     def attempts(state: FitState) -> tuple[list[KernelPart], list[Array]]:
         """Return one fold's part for each ridge, and its outputs on the whole sample."""
         points = state.metric.geometry.whiten(state.rows.points)
-        fit = _kernel_fit(start, state, points, quiet)
+        fit = _kernel_fit(start, state, points[state.train.objects], quiet)
         parts = [fit.solve(ridge) for ridge in RIDGES]
         distances = parts[0].distances(points)
         return parts, [part.at(points, distances) for part in parts]
@@ -164,7 +163,7 @@ def with_kernel_part(
 ) -> FitState:
     if not choice.weight:
         return state
-    points = state.metric.geometry.whiten(state.rows.points)
+    points = state.metric.geometry.whiten(state.rows.points[state.train.objects])
     fit = _kernel_fit(start, state, points, start.task.settings.budget)
     state = _with_part(start.task, state, fit.solve(choice.ridge, batches), choice.weight)
     return replace(state, n_iter=state.n_iter + fit.n_iter, converged=fit.converged)
@@ -178,7 +177,7 @@ def narrowed(task: Task, last: FitState, folds: Folds, rank: int) -> tuple[FitSt
     def descent(state: FitState) -> Descent:
         wide = directions_of(state.metric.outputs(state.rows)).astype(np.float32)
         learner = LinearLearner(wide, leading_axes(wide, rank, centred=False))
-        return _descent(task, state, [learner], "narrowing")
+        return _descent(task, state, [learner], "narrowing", GAP)
 
     def with_narrowing(state: FitState, parameters: Parameters) -> FitState:
         [[matrix]] = parameters

@@ -26,7 +26,7 @@ def principal_axes(points: Array, centred: bool) -> Array:
 
 def principal_subspace(X: Any, mean: Array, n_axes: int, rng: np.random.Generator) -> Array:
     """Return up to `n_axes` orthonormal columns, by subspace iteration on `X - mean`."""
-    X, mean = X.astype(np.float32), mean.astype(np.float32)
+    X, mean = X.astype(np.float32, copy=False), mean.astype(np.float32)
 
     def back(rows: Array) -> Array:
         rows = rows.astype(np.float32)

@@ -6,8 +6,6 @@ from .._typing import Array
 from .grouping import Joins
 
 N_QUEUED = 1000
-# Two questions about one record stand this far apart, since one answer may settle the other.
-SPACING = 30
 
 
 def queue_questions(
@@ -27,9 +25,4 @@ def queue_questions(
     pairs = np.sort(joins.link[order[: 2 * N_QUEUED]], axis=1)
     kinds = np.sort(copies[pairs], axis=1)
     firsts = np.sort(np.unique(kinds, axis=0, return_index=True)[1])
-    places, last_place = [], dict[int, float]()
-    for place, ends in enumerate(kinds[firsts].tolist()):
-        waits = [last_place[end] + SPACING for end in ends if end in last_place]
-        places.append(max([place, *waits]))
-        last_place.update(dict.fromkeys(ends, places[-1]))
-    return pairs[firsts[np.argsort(places, kind="stable")]][:N_QUEUED]
+    return pairs[firsts[:N_QUEUED]]
