@@ -15,6 +15,7 @@ from scipy.stats import gmean
 from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neighbors import kneighbors_graph
+from sklearn.preprocessing import normalize
 from threadpoolctl import threadpool_limits
 
 from sklearn_qqr import PairLabels, quantify
@@ -56,7 +57,6 @@ def hard_cases():
             PairLabels.from_scores(squareform(scores), low=low, high=high),
             smallest,
         ),
-        "1 % observed, learned": planted(750, 5, learned=True, observed=0.01),
         "5 % flipped, learned": planted(400, 5, learned=True, flipped=0.05),
         "cylinder 10 x 40, learned": (make_cylinder(10, 40), {}),
         "neighbours of digits, learned": (
@@ -66,43 +66,69 @@ def hard_cases():
     }
 
 
-def real_cases(folder):
-    """Measured scores in thirds, with learned thresholds."""
-
-    def thirds(name, n_busiest=None):
-        table = pd.read_csv(folder / f"{name}.csv")
-        busiest = pd.concat([table.a, table.b]).value_counts().index[:n_busiest]
-        table = table[table.a.isin(busiest) & table.b.isin(busiest)]
-        # A matrix, since the first release takes nothing else.
-        both = pd.concat([table, table.rename(columns={"a": "b", "b": "a"})]).query("a != b")
-        scores = both.pivot_table("score", "a", "b").to_numpy()
-        low, high = np.nanquantile(scores, [1 / 3, 2 / 3])
-        return PairLabels.from_scores(scores, low=low, high=high), {}
-
-    names = "brochado_ecoli", "materials", "alliances", "men"
-    return {name: thirds(name) for name in names} | {"bitcoin_alpha": thirds("bitcoin_alpha", 1500)}
+def thirds(folder, name, n_busiest=None):
+    """Return measured scores, cut into thirds."""
+    table = pd.read_csv(folder / f"{name}.csv")
+    busiest = pd.concat([table.a, table.b]).value_counts().index[:n_busiest]
+    table = table[table.a.isin(busiest) & table.b.isin(busiest)]
+    both = pd.concat([table, table.rename(columns={"a": "b", "b": "a"})]).query("a != b")
+    scores = both.pivot_table("score", "a", "b").to_numpy()
+    low, high = np.nanquantile(scores, [1 / 3, 2 / 3])
+    return PairLabels.from_scores(scores, low=low, high=high)
 
 
-def time_slow_cases(folder, cap):
-    """Return each case's objects, seconds, and whether it converged within `cap`."""
+def dense_cases(folder):
+    names = ("brochado_ecoli", "materials", "alliances") if folder else ()
+    return hard_cases() | {name: (thirds(folder, name), {}) for name in names}
+
+
+def thinly_planted(n_objects, n_pairs, rank=7):
+    """Return labels as `make_planted` gives them, without its n by n matrix."""
+    rng = np.random.default_rng(100)
+    hidden = normalize(np.abs(rng.normal(size=(n_objects, rank))))
+    pairs = np.unique(np.sort(rng.integers(n_objects, size=(n_pairs, 2)), axis=1), axis=0)
+    pairs = pairs[pairs[:, 0] < pairs[:, 1]]
+    values = np.einsum("ij,ij->i", *hidden[pairs.T])
+    codes = np.digitize(values, np.quantile(values, [1 / 3, 2 / 3]))
+    low, moderate, high = (pairs[codes == code] for code in range(3))
+    return PairLabels.from_pairs(n_objects, must_link=high, cannot_link=low, moderate=moderate)
+
+
+def sparse_cases(folder):
+    labels = {f"planted, {n:,}": thinly_planted(n, 5 * n) for n in (750, 1500, 2500)}
+    if folder:
+        labels["words"] = thirds(folder, "men")
+        labels["busiest users"] = thirds(folder, "bitcoin_alpha", 1500)
+    settings = {"learned": {}, "given": {"a": 0.4, "b": 0.6}}
+    return {
+        f"{name}, {kind}": (own, options)
+        for name, own in labels.items()
+        for kind, options in settings.items()
+    }
+
+
+def time_cases(cases, folder, cap):
+    """Return each case's objects, seconds, whether it converged within `cap`, and its objective."""
     found = {}
-    for name, (labels, options) in (hard_cases() | (real_cases(folder) if folder else {})).items():
+    for name, (labels, options) in cases(folder).items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
             seconds, result = timed(quantify, labels, time_limit=cap, **options)
-        found[name] = len(labels), seconds, result.converged
+        found[name] = len(labels), seconds, result.converged, result.objective
     return found
 
 
-def compare_releases(checkout, folder, cap):
-    ours, theirs = (with_checkout(at, time_slow_cases, folder, cap) for at in (None, checkout))
-    rows = []
-    for (name, (n, seconds, done)), (_, other, other_done) in zip(
-        ours.items(), theirs.values(), strict=True
-    ):
-        ratio = "> " * (not other_done) + f"{other / seconds:.1f}" if done else "not converged"
-        rows.append([name, n, f"{seconds:.1f}", ratio])
-    print_table("Slow problems", ["case", "n", "s", "speed-up"], rows)
+def compare_releases(cases, checkout, folder, cap):
+    ours, theirs = (with_checkout(at, time_cases, cases, folder, cap) for at in (None, checkout))
+    rows, ratios = [], []
+    for name, (n, seconds, done, objective) in ours.items():
+        _, other, other_done, other_objective = theirs[name]
+        assert done, name
+        assert not other_done or abs(objective / other_objective - 1) < 2 * AGREEMENT, name
+        ratios.append(other / seconds)
+        rows.append([name, n, f"{seconds:.1f}", "> " * (not other_done) + f"{ratios[-1]:.1f}"])
+    rows.append(["geometric mean", "", "", f"{gmean(ratios):.1f}"])
+    print_table("Against the other checkout", ["case", "n", "s", "speed-up"], rows)
 
 
 def paper_cases():
@@ -170,9 +196,9 @@ def time_ours(labels, options, repeats):
     return np.median([seconds for seconds, _ in runs]), runs[0][1]
 
 
-def compare_large(cap):
+def compare_with_scs(cases, cap):
     rows, ratios = [], []
-    for name, (labels, options) in large_cases().items():
+    for name, (labels, options) in cases.items():
         ours, result = time_ours(labels, options, repeats=3)
         times = time_scs(labels, options, result.objective, cap)
         ratios.append([(cap if seconds == np.inf else seconds) / ours for seconds in times])
@@ -201,6 +227,23 @@ def solve_planted(n_objects, n_threads):
     return seconds, result.n_iter
 
 
+def solve_sparse(folder, n_objects):
+    """Without a number of objects, solve all of Bitcoin Alpha."""
+    labels = (
+        thinly_planted(n_objects, 5 * n_objects) if n_objects else thirds(folder, "bitcoin_alpha")
+    )
+    seconds, result = time_ours(labels, {}, repeats=1)
+    return [f"{len(labels):,}", f"{seconds:.0f}", result.n_iter, result.factor.shape[1]]
+
+
+def show_sparse_growth(folder):
+    rows = []
+    for n_objects in [None] * bool(folder) + [2000, 20_000]:
+        row, peak_gb = in_fresh_process(solve_sparse, folder, n_objects)
+        rows.append([*row, f"{peak_gb:.2f}"])
+    print_table("Large sparse labels", ["objects", "s", "steps", "rank", "peak GB"], rows)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cap", type=float, default=30, help="seconds allowed to one run")
@@ -208,6 +251,8 @@ if __name__ == "__main__":
     parser.add_argument("--scores", type=Path, help="folder of real tables, to add to those")
     parser.add_argument("--sizes", type=int, nargs="+", help="time planted labels of these sizes")
     parser.add_argument("--threads", type=int, nargs="+", default=[1, 2], help="for --sizes")
+    parts = ["paper", "scs", "dense", "sparse", "sparse-scs", "sparse-growth"]
+    parser.add_argument("--only", nargs="*", choices=parts, help="the tables to print")
     options = parser.parse_args()
     for size, count in itertools.product(options.sizes or (), options.threads):
         (seconds, n_iter), peak_gb = in_fresh_process(solve_planted, size, count)
@@ -215,8 +260,17 @@ if __name__ == "__main__":
             f"{size:,} objects, {count} threads: {seconds:.0f} s, {n_iter} steps, {peak_gb:.2f} GB",
             flush=True,
         )
-    if options.against:
-        compare_releases(options.against, options.scores, options.cap)
-    elif not options.sizes:
-        compare_paper()
-        compare_large(options.cap)
+    usual = [] if options.sizes else ["dense", "sparse"] if options.against else ["paper", "scs"]
+    folder, cap = options.scores, options.cap
+    shows = {
+        "paper": compare_paper,
+        "scs": lambda: compare_with_scs(large_cases(), cap),
+        "dense": lambda: compare_releases(dense_cases, options.against, folder, cap),
+        "sparse": lambda: compare_releases(sparse_cases, options.against, folder, cap),
+        "sparse-scs": lambda: compare_with_scs(
+            {name: case for name, case in sparse_cases(folder).items() if len(case[0]) < 1000}, cap
+        ),
+        "sparse-growth": lambda: show_sparse_growth(folder),
+    }
+    for part in options.only or usual:
+        shows[part]()

@@ -20,6 +20,7 @@ from .._numerics.vectors import gram_of
 from .._runtime.budget import Budget
 from .._storage.format import public_in
 from .._typing import Array
+from .listed import ListedProblem
 from .problem import GAP_PER_TOL, Outcome, Problem
 from .solvers import convex
 from .solvers.convex import Solve
@@ -39,7 +40,7 @@ class InfeasibleError(ValueError):
     ----------
     smallest_R : float
         The smallest R at which the labels can be met, rounded up. NaN if the budget ran out
-        before it was found; the message then gives a range.
+        before it was found, when the message gives a range, or if the objects are too many.
     pairs : list of tuple
         The pairs most in conflict, by name if the objects have names.
     """
@@ -102,14 +103,22 @@ def smallest_range(codes: Array, thresholds: Array, solve: Solve, budget: Budget
     return SmallestRange(lowest, feasible, _conflicts(problem, multiplier))
 
 
+def _strain(codes: Array, entries: Array, thresholds: Thresholds) -> Array:
+    """Return the size of each entry of a multiplier that presses on a threshold, and else 0."""
+    high = len(thresholds.start)
+    on_threshold = (codes != UNKNOWN) & np.where(entries > 0, codes != high, codes != LOW)
+    return np.asarray(np.abs(entries) * on_threshold)
+
+
+def _most_strained(strain: Array) -> Array:
+    largest = np.argsort(-strain)[:N_CONFLICTS]
+    return largest[strain[largest] > 1e-3 * strain.max()]
+
+
 def _conflicts(problem: Problem, multiplier: Array) -> list[tuple[int, int]]:
     """Return the pairs whose thresholds carry the largest multipliers."""
-    codes, high = problem.codes, len(problem.thresholds.start)
-    on_threshold = (codes != UNKNOWN) & np.where(multiplier > 0, codes != high, codes != LOW)
-    strain = np.triu(np.abs(multiplier) * on_threshold, 1).ravel()
-    largest = np.argsort(-strain)[:N_CONFLICTS]
-    largest = largest[strain[largest] > 1e-3 * strain.max()]
-    return [divmod(int(place), len(codes)) for place in largest]
+    strain = np.triu(_strain(problem.codes, multiplier, problem.thresholds), 1).ravel()
+    return [divmod(int(place), problem.n_objects) for place in _most_strained(strain)]
 
 
 def raise_if_infeasible(
@@ -127,6 +136,23 @@ def raise_if_infeasible(
         smallest = smallest_range(problem.codes, given, convex.SOLVERS[checker], unhurried)
         if refuted or smallest.infeasible_below > R * (1 + 1e-10):
             raise smallest.error(given, R, names, max(budget.tol, 1e-4))
+
+
+def refusal_of_listed(
+    problem: ListedProblem, multiplier: Any, names: Names | None, R: float
+) -> InfeasibleError:
+    """Return the error for refuted labels that are too many to find their smallest R."""
+    entries = problem.entries_of(multiplier)[0]
+    strain = _strain(problem.codes, entries, problem.thresholds)
+    first, second = (ends[_most_strained(strain)].tolist() for ends in problem.ends)
+    pairs = [(name_of(i, names), name_of(j, names)) for i, j in zip(first, second, strict=True)]
+    given = problem.thresholds.start * R
+    return InfeasibleError(
+        f"The labels are infeasible with a={given[0]:g}, b={given[-1]:g} and R={R:.8g}. The pairs "
+        f"most in conflict are {', '.join(map(str, pairs))}. Raise R, leave a and b at None for "
+        "learned thresholds, or make the labels soft with a finite C.",
+        pairs=pairs,
+    )
 
 
 def smallest_usable_range(

@@ -1,17 +1,20 @@
-"""Solving the dense program, and settling whether it is feasible."""
+"""Solving the program, and settling whether it is feasible."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from .._labels.names import Names
+from .._labels.store import LabelStore
+from .._labels.thresholds import Thresholds
 from .._numerics.axes import principal_axes
-from .._numerics.vectors import unit_rows
+from .._numerics.vectors import square_root, unit_rows
 from .._runtime.budget import Budget
 from .._typing import Array
-from .feasibility import raise_if_infeasible
+from .feasibility import raise_if_infeasible, refusal_of_listed
+from .listed import ListedProblem
 from .problem import Outcome, Problem, Solution
-from .solvers import convex, factored
+from .solvers import convex, factored, sparse
 
 
 def solve_exactly(
@@ -23,6 +26,9 @@ def solve_exactly(
     budget: Budget,
     start: Solution | None,
 ) -> Outcome:
+    if start is not None and start.sparse_multiplier is not None:
+        dual_factor = square_root(start.sparse_multiplier.toarray()) if rank is None else None
+        start = replace(start, dual_factor=dual_factor, sparse_multiplier=None)
     if rank is None:
         solution = convex.SOLVERS[solver](problem, budget, start)
     else:
@@ -32,6 +38,39 @@ def solve_exactly(
     if problem.may_be_infeasible:
         raise_if_infeasible(problem, outcome, names, R, budget)
     return outcome
+
+
+def solve_sparsely(
+    store: LabelStore,
+    rule: Thresholds,
+    C: float | None,
+    R: float,
+    budget: Budget,
+    start: Solution | None,
+) -> tuple[str, Outcome]:
+    """Return the solver that ended the work, and its outcome.
+
+    The splitting takes over from a stall, and explains infeasible labels, if it fits in memory.
+    """
+    problem = ListedProblem.of(store, rule, C)
+    has_heir = convex.fits_in_memory(store.n_objects, "splitting")
+    if start is not None:
+        start = replace(start, dual_factor=None, penalty=None)
+    solution = sparse.solve(problem, budget, start, may_give_up=has_heir)
+    witness = solution.sparse_multiplier
+    is_refuted = witness is not None and problem.is_refuted_by(witness)
+    if is_refuted and not has_heir:
+        raise refusal_of_listed(problem, witness, store.names, R)
+    if not is_refuted and (solution.is_stationary or budget.is_spent(solution.n_iter, 10**9)):
+        solution = replace(solution, factor=_compact(solution.factor))
+        return "sparse", Outcome(rule, solution, problem.judge(solution))
+    budget.say("the splitting takes over")
+    if budget.max_iter is not None:
+        budget = replace(budget, max_iter=max(budget.max_iter - solution.n_iter, 1))
+    dense = Problem.of(store, rule, C)
+    outcome = solve_exactly(dense, store.names, R, "splitting", None, budget, solution)
+    n_iter = solution.n_iter + outcome.solution.n_iter
+    return "splitting", replace(outcome, solution=replace(outcome.solution, n_iter=n_iter))
 
 
 def _compact(factor: Array) -> Array:

@@ -17,6 +17,12 @@ def pair_keys(first: Array, second: Array, n_objects: int) -> Array:
     return np.minimum(first, second).astype(np.int64) * n_objects + np.maximum(first, second)
 
 
+def distinct_keys(*keys: Array) -> Array:
+    """`np.unique` hashes whole numbers, which is several times as slow as sorting them."""
+    ordered = np.sort(np.concatenate(keys))
+    return ordered[np.diff(ordered, prepend=-1) > 0]
+
+
 @stored_as("labels")
 @dataclass(frozen=True, eq=False)
 class LabelStore:

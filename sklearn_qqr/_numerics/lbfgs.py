@@ -46,10 +46,15 @@ def minimise(
     first_move: float = 1.0,
     watch: Watch | None = None,
     patience: int = 10,
+    memory: int = MEMORY,
+    noise: float = 0.0,
 ) -> Minimum:
-    """Stop when the value falls by less than `tol` a step, averaged over the last `patience`."""
+    """Stop when the value falls by less than `tol` a step, averaged over the last `patience`.
+
+    A change of the value within `noise` says nothing, so the slopes then judge the step.
+    """
     value, gradient = objective(point)
-    history: deque[tuple[Array, Array, float]] = deque(maxlen=MEMORY)
+    history: deque[tuple[Array, Array, float]] = deque(maxlen=memory)
     values = deque([value], maxlen=patience + 1)
     reach = 1.0
     for n_iter in range(1, max_iter + 1):
@@ -59,7 +64,10 @@ def minimise(
         move = _direction(gradient, history) if history else gradient * (-first_move / norm)
         for _ in range(25):
             new_value, new_gradient = objective(point + move)
-            if new_value <= value + 1e-4 * min(float(np.vdot(gradient, move)), 0.0):
+            slope = min(float(np.vdot(gradient, move)), 0.0)
+            if new_value <= value + 1e-4 * slope:
+                break
+            if new_value < value + noise and np.vdot(new_gradient, move) < -0.8 * slope:
                 break
             move *= 0.3
         else:

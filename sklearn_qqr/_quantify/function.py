@@ -50,11 +50,11 @@ def quantify(
     rank : int, optional
         The most columns that the factor may have. The fit is then local, and has no bound.
     solver : str, default="auto"
-        Without `rank`: "interior" or "splitting", which "auto" picks by size; or "scs" or
-        "clarabel", through CVXPY. With `rank`: "factored" solves the same program, and "map"
-        lays out a map in ``rank - 1`` dimensions, where `a` and `b` set how much further apart
-        low pairs lie than high ones. "auto" picks "map" when all labels are low or high and no
-        threshold is given.
+        Without `rank`: "interior", "splitting" or "sparse", which "auto" picks by the numbers
+        of objects and labels; or "scs" or "clarabel", through CVXPY.
+        With `rank`: "factored" solves the same program, and "map" lays out a map in ``rank - 1``
+        dimensions, where `a` and `b` set how much further apart low pairs lie than high ones.
+        "auto" picks "map" when all labels are low or high and no threshold is given.
     tol : float, default=1e-4
         The violation allowed, as a share of R. The relative gap allowed is ten times this.
     thresholds : sequence of n_levels - 1 floats, optional
@@ -64,7 +64,7 @@ def quantify(
     time_limit : float, optional
         Seconds after which the solver stops and returns its best point.
     warm_start : QQRResult, optional
-        An earlier result on the same objects. "splitting" and "factored" start from it.
+        An earlier result on the same objects. "splitting", "sparse" and "factored" start from it.
     random_state : int, RandomState or None, default=0
         Seeds "map". The other solvers are deterministic.
     verbose : bool, default=False

@@ -8,7 +8,7 @@ from .._tables.pair_labels import wrap
 from .choice import RANK_SOLVERS
 from .result import QQRResult
 
-WARM_SOLVERS = ("splitting", "factored")
+WARM_SOLVERS = ("splitting", "sparse", "factored")
 
 
 def result_of(
@@ -35,6 +35,7 @@ def result_of(
         _threshold_rule=outcome.rule,
         _dual_factor=solution.dual_factor,
         _penalty=solution.penalty,
+        _sparse_multiplier=solution.sparse_multiplier,
     )
 
 

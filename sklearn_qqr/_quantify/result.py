@@ -1,5 +1,6 @@
 """The result of `quantify`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from .._labels.levels import UNKNOWN
 from .._labels.names import Names, name_of
 from .._labels.thresholds import Thresholds
 from .._maps.solve import count_met
-from .._numerics.vectors import gram_of
+from .._numerics.vectors import gram_of, pair_products
 from .._storage.format import Versioned, public_in
 from .._tables.export import check_form, level_names, long_frame, square_frame
 from .._tables.pair_labels import PairLabels, store_of
@@ -73,6 +74,7 @@ class QQRResult(Versioned):
     _threshold_rule: Thresholds = field(kw_only=True)
     _dual_factor: Array | None = field(kw_only=True)
     _penalty: float | None = field(kw_only=True)
+    _sparse_multiplier: Any = field(default=None, kw_only=True)
 
     @property
     def a(self) -> float:
@@ -95,6 +97,17 @@ class QQRResult(Versioned):
         store_of(self.labels).require_square_memory(8, "The gram matrix", "Use rows of `factor`.")
         return gram_of(self.factor)
 
+    def _values_of_labelled_pairs(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield batches of first objects, second objects and values. Some may have no label."""
+        store, n = store_of(self.labels), len(self.factor)
+        if not store.implied_counts.any():
+            first, second = store.listed()
+            yield first, second, pair_products(self.factor, first, self.factor, second)
+            return
+        for batch in gen_batches(n, max(2**20 // n, 1)):
+            rows, second = np.nonzero(np.arange(n)[batch, None] < np.arange(n))
+            yield rows + batch.start, second, (self.factor[batch] @ self.factor.T)[rows, second]
+
     def worst_pairs(self, n_pairs: int = 10) -> list[Violation]:
         """Return the labelled pairs that lie furthest outside their intervals, worst first.
 
@@ -111,12 +124,10 @@ class QQRResult(Versioned):
             `violation` is the distance of `value` from the interval of `label`.
         """
         check_count("n_pairs", n_pairs)
-        store, n = store_of(self.labels), len(self.factor)
+        store = store_of(self.labels)
         lower, upper = Thresholds.fixed(self.thresholds / self.R).edges(0.0)
         worst: list[Violation] = []
-        for batch in gen_batches(n, max(2**20 // n, 1)):
-            rows, second = np.nonzero(np.arange(n)[batch, None] < np.arange(n))
-            first, values = rows + batch.start, (self.factor[batch] @ self.factor.T)[rows, second]
+        for first, second, values in self._values_of_labelled_pairs():
             codes, _ = store.look_up(first, second)
             excess = np.maximum(self.R * lower[codes] - values, values - self.R * upper[codes])
             outside = np.flatnonzero((excess > 0) & (codes != UNKNOWN))

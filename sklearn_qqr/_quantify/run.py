@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import check_choice, check_count, check_positive, check_price, make_generator
 from .._exact.feasibility import smallest_usable_range
 from .._exact.problem import Problem, Solution
-from .._exact.solve import solve_exactly
+from .._exact.solve import solve_exactly, solve_sparsely
 from .._exact.solvers import convex
 from .._labels.store import LabelStore
 from .._labels.thresholds import (
@@ -30,7 +30,7 @@ from .choice import RANK_SOLVERS, choose_model
 from .outcome import complaint_about, result_of
 from .result import QQRResult
 
-SOLVER_NAMES = ("auto", *convex.SOLVERS, *RANK_SOLVERS)
+SOLVER_NAMES = ("auto", *convex.SOLVERS, "sparse", *RANK_SOLVERS)
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,8 @@ class Options:
                 f"solver={self.solver!r} cannot be used with rank={self.rank}: 'factored' and "
                 "'map' need a rank, and the other solvers cannot limit it. Use solver='auto'."
             )
+        if self.solver == "sparse" and self.wants_smallest_range:
+            raise ValueError("solver='sparse' cannot find R='min'. Use solver='auto', or give R.")
         if self.solver == "map" and self.rank == 1:
             raise ValueError("solver='map' needs a rank of 2 or more. Use solver='factored'.")
 
@@ -79,10 +81,11 @@ class Options:
 
 
 def store_to_quantify(labels: Any, options: Options) -> LabelStore:
-    """Refuse a matrix that is too large for the exact program before reading it."""
+    """Refuse a matrix that is too large for the solver that is named before reading it."""
     shape: tuple[int, ...] = getattr(labels, "shape", ())
-    if options.rank is None and len(shape) == 2 and 0 <= shape[1] - shape[0] <= 1:
-        convex.require_solver_memory(shape[0], convex.resolve(options.solver, shape[0]))
+    is_square = len(shape) == 2 and 0 <= shape[1] - shape[0] <= 1
+    if options.rank is None and is_square and options.solver not in ("auto", "sparse"):
+        convex.require_solver_memory(shape[0], options.solver)
     return store_of(labels)
 
 
@@ -103,8 +106,10 @@ def run(store: LabelStore, options: Options) -> tuple[QQRResult, list[str]]:
         thresholds_given=options.gives_thresholds,
         two_levels=not store.counts[1:-1].any(),
     )
-    solver = convex.resolve(options.solver, store.n_objects) if model == "exact" else model
-    if model != "map":
+    solver = _exact_solver(store, options) if model == "exact" else model
+    if solver == "sparse":
+        convex.require_sparse_memory(store.n_objects, int(store.counts.sum()))
+    elif model != "map":
         convex.require_solver_memory(store.n_objects, solver)
     complaints: list[str] = []
     with threads_for(store.n_objects):
@@ -124,6 +129,9 @@ def run(store: LabelStore, options: Options) -> tuple[QQRResult, list[str]]:
             wanted = rule.at(0.5) if options.gives_thresholds else None
             rng = make_generator(options.random_state)
             outcome = solve_map(store, rank, wanted, C, budget, rng)
+        elif solver == "sparse":
+            start = _start_from(options.warm_start, store, rule)
+            solver, outcome = solve_sparsely(store, rule, C, R, budget, start)
         else:
             start = _start_from(options.warm_start, store, rule)
             problem = Problem.of(store, rule, C)
@@ -134,6 +142,17 @@ def run(store: LabelStore, options: Options) -> tuple[QQRResult, list[str]]:
     if not result.converged:
         complaints.append(complaint_about(outcome, solver, R, options.tol))
     return result, complaints
+
+
+def _exact_solver(store: LabelStore, options: Options) -> str:
+    # The sparse solver could not use a dense multiplier, and the smallest R leaves it no room.
+    has_dense_start = getattr(options.warm_start, "_dual_factor", None) is not None
+    may_be_sparse = options.solver == "auto" and not (
+        has_dense_start or options.wants_smallest_range
+    )
+    if may_be_sparse and convex.suits_sparse(store.n_objects, int(store.counts.sum()), options.tol):
+        return "sparse"
+    return convex.resolve(options.solver, store.n_objects)
 
 
 def _check_smallest_range(given: Array | None, C: float | None, rank: int | None) -> None:
@@ -159,4 +178,11 @@ def _start_from(earlier: QQRResult | None, store: LabelStore, rule: Thresholds) 
         )
     same_levels = len(earlier.thresholds) == len(rule.start)
     step = rule.step_nearest(earlier.thresholds / earlier.R) if same_levels else 0.0
-    return Solution(unit_rows(earlier.factor), step, 0, earlier._dual_factor, earlier._penalty)
+    return Solution(
+        factor=unit_rows(earlier.factor),
+        step=step,
+        n_iter=0,
+        dual_factor=earlier._dual_factor,
+        penalty=earlier._penalty,
+        sparse_multiplier=earlier._sparse_multiplier,
+    )

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._labels.store import distinct_keys
 from .._typing import Array
 from .fields import Field
 from .neighbours import in_batches, nearest
-from .pairs import distinct_keys, keys_of, ranks_within
+from .pairs import keys_of, ranks_within
 from .tokens import cosines
 
 N_NEAREST, N_NEAREST_VALUES, N_FELLOWS = 10, 3, 2

@@ -16,12 +16,6 @@ def share(kinds: Array, pairs: Array) -> Array:
     return np.asarray(kinds[pairs[:, 0]] == kinds[pairs[:, 1]])
 
 
-def distinct_keys(keys: Array) -> Array:
-    """`np.unique` hashes whole numbers, which is several times as slow as sorting them."""
-    keys = np.sort(keys)
-    return keys[np.diff(keys, prepend=-1) > 0]
-
-
 def places_in(known: Array, keys: Array) -> Array:
     """Return each key's place among the sorted `known` ones, or -1."""
     places = np.searchsorted(known, keys)

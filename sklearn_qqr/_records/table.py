@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.preprocessing import normalize
 
+from .._labels.store import distinct_keys
 from .._numerics.vectors import distinct_rows
 from .._storage.format import stored_as
 from .._typing import Array
@@ -23,7 +24,7 @@ from .comparisons import (
 )
 from .fields import Field, fields_of, pair_columns, read_column, telling_columns
 from .neighbours import in_batches
-from .pairs import distinct_keys, keys_of, places_in
+from .pairs import keys_of, places_in
 
 
 def _terms(pairs: Array, comparisons: list[Comparison]) -> Array:

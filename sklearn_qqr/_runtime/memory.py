@@ -31,10 +31,14 @@ def _limit_gb() -> float:
         raise ValueError(f"Set {LIMIT_VARIABLE} to a number of GB, not {setting!r}.") from None
 
 
+def is_within_memory(n_bytes: float) -> bool:
+    return n_bytes / 1e9 <= _limit_gb()
+
+
 def require_memory(n_bytes: float, task: str, instead: str) -> None:
     """Refuse a task, before it allocates, if it would pass the limit."""
     limit = _limit_gb()
-    if n_bytes / 1e9 > limit:
+    if not is_within_memory(n_bytes):
         raise MemoryLimitError(
             f"{task} needs about {n_bytes / 1e9:,.1f} GB of memory, and the limit is "
             f"{limit:.3g} GB. {instead} On a machine with more memory, raise the limit with "

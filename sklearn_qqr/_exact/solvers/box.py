@@ -11,6 +11,28 @@ NEARBY = 0.01
 SPARSE_SHARE = 0.1
 
 
+def best_step(
+    *, at_zero: Array, rate: Array, slope: Array, most: Array | float, reward: float, step: float
+) -> float:
+    """Return the step from 0 to 1 at which `forces @ slope + reward` is 0, or comes nearest.
+
+    The forces are `clip(at_zero - step * rate, 0, most)`. So this minimises a convex, piecewise
+    quadratic function, by Newton's method in a bracket, from the given `step`.
+    """
+    below, above = -1.0, 2.0
+    for _ in range(40):
+        excess = at_zero - step * rate
+        force = np.clip(excess, 0, most)
+        descent = float((force * slope).sum()) + reward
+        curvature = float(((force == excess) * rate * slope).sum())
+        below, above = (step, above) if descent > 0 else (below, step)
+        proposal = min(max(step + descent / max(curvature, 1e-30), 0.0), 1.0)
+        if abs(proposal - step) <= 100 * np.finfo(excess.dtype).eps:
+            return proposal
+        step = proposal if below < proposal < above else (max(below, 0) + min(above, 1)) / 2
+    return step
+
+
 class _MovingEnds:
     """One side of the box, which is linear in the step."""
 
@@ -77,18 +99,12 @@ class BoxProjector:
             ends.move(step)
 
     def _best_step(self, excess_at_zero: Array, rows: Array | slice, penalty: float) -> float:
-        """Minimise a convex, piecewise quadratic function by Newton's method in a bracket."""
-        excess_at_zero, slope = excess_at_zero[rows], self.slope[rows]
-        reach = np.inf if self.row_prices is None else self.row_prices[rows] / penalty
-        step, below, above = self.step, -1.0, 2.0
-        for _ in range(40):
-            excess = excess_at_zero - step * slope
-            force = np.clip(excess, 0, reach)
-            descent = float((force * slope).sum()) + self.reward / (2 * penalty)
-            curvature = float(((force == excess) * slope**2).sum())
-            below, above = (step, above) if descent > 0 else (below, step)
-            proposal = min(max(step + descent / max(curvature, 1e-30), 0.0), 1.0)
-            if abs(proposal - step) <= 100 * np.finfo(excess.dtype).eps:
-                return proposal
-            step = proposal if below < proposal < above else (max(below, 0) + min(above, 1)) / 2
-        return step
+        slope = self.slope[rows]
+        return best_step(
+            at_zero=excess_at_zero[rows],
+            rate=slope,
+            slope=slope,
+            most=np.inf if self.row_prices is None else self.row_prices[rows] / penalty,
+            reward=self.reward / (2 * penalty),
+            step=self.step,
+        )
