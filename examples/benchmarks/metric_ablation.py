@@ -8,13 +8,22 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from benchmark_data import load_classification_sets, load_wide_sets, print_table
+from benchmark_data import (
+    load_classification_sets,
+    load_tables,
+    load_wide_sets,
+    print_table,
+    scaled_split,
+)
 from few_pairs import on_a_table, on_a_wide_set
 from joblib import Parallel, delayed
 from metric_accuracy import fit_qqr, held_out_error
 from metric_pairs import fitted_vectors
 from metric_retrieval import held_out_score, sets_for
 from pair_tasks import load_task
+from sklearn.neighbors import KNeighborsRegressor
+
+from sklearn_qqr import QQREmbedding
 
 SEEDS = range(5)
 JUDGED = [
@@ -23,10 +32,10 @@ JUDGED = [
     ("wdc-cameras", "embeddings"),
     ("wdc-cameras", "letters"),
 ]
-ON_TABLES = "tables, classes", "tables, 300 pairs"
-ON_CLASSES = "tables, classes", "wide, classes", "wide, new classes"
+ON_ROWS = "tables, classes", "tables, noise", "tables, numbers"
+ON_TABLES = *ON_ROWS, "tables, 300 pairs"
 ON_PAIRS = "tables, 300 pairs", "wide, 1,000 pairs", "judged pairs"
-ON_ALL = *ON_CLASSES, *ON_PAIRS
+ON_ALL = *ON_ROWS, "wide, classes", "wide, new classes", *ON_PAIRS
 # Each switch replaces something in sklearn_qqr._metric, in the tasks where that part runs.
 SWITCHES = {
     "warp": (ON_TABLES, {"warp.LEAST_GAIN": np.inf}),
@@ -46,8 +55,15 @@ SWITCHES = {
 }
 
 
-def accuracy_from_classes(data, seed):
-    return 1 - held_out_error(fit_qqr, data, seed, False, None, 0)
+def accuracy_from_classes(data, seed, noisy=False):
+    return 1 - held_out_error(fit_qqr, data, seed, noisy, None, 0)
+
+
+def r2_from_numbers(data, seed):
+    X, X_new, y, y_new = scaled_split(*data, seed, by_class=False)
+    qqr = QQREmbedding(target_type="continuous").fit(X, y)
+    neighbours = KNeighborsRegressor(5, weights="distance").fit(qqr.embedding_, y)
+    return neighbours.score(qqr.transform(X_new), y_new)
 
 
 def retrieval(task, data, seed):
@@ -63,8 +79,11 @@ def load_tasks(folder):
     """Return each task's score, as a function of a set and a seed, and its sets."""
     tables = load_classification_sets(folder / "tabular")
     wide = load_wide_sets(folder / "wide", folder / "COIL20.mat")
+    numbers = {k: data for k, data in load_tables(folder / "targets").items() if data[1].ndim == 1}
     return {
         "tables, classes": (accuracy_from_classes, tables),
+        "tables, noise": (partial(accuracy_from_classes, noisy=True), tables),
+        "tables, numbers": (r2_from_numbers, numbers),
         "tables, 300 pairs": (partial(on_a_table, count=300), tables),
         "wide, classes": (partial(retrieval, "seen classes"), wide),
         "wide, new classes": (
@@ -86,10 +105,11 @@ def switched_off(switches, score, data):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="folder with tabular, wide, pairs and COIL20.mat")
+    parser.add_argument("data", type=Path, help="folder of all the sets")
+    parser.add_argument("--only", nargs="+", choices=ON_ALL, default=ON_ALL, help="the tasks")
     parser.add_argument("--jobs", type=int, default=-1, help="how many processes")
     options = parser.parse_args()
-    tasks = load_tasks(options.data)
+    tasks = {k: task for k, task in load_tasks(options.data).items() if k in options.only}
 
     def scores(switches, task):
         """Return shape (n_sets, n_seeds)."""
@@ -103,7 +123,9 @@ if __name__ == "__main__":
         ["(its spread)", *(f"{own.mean(axis=0).std(ddof=1):.3f}" for own in whole.values())],
     ]
     for part, (own_tasks, switches) in SWITCHES.items():
-        changes = {task: scores(switches, task) - whole[task] for task in own_tasks}
+        changes = {
+            task: scores(switches, task) - whole[task] for task in own_tasks if task in tasks
+        }
         rows.append([part, *(f"{changes[t].mean():+.3f}" if t in changes else "" for t in tasks)])
         for task, change in changes.items():
             spreads = whole[task].std(axis=1, ddof=1)

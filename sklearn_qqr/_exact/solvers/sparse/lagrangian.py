@@ -175,29 +175,26 @@ class Lagrangian:
         """Return the last point, the steps taken, and whether its forces are fit to be taken on."""
         latest = self.at(factor)
         scales = np.sqrt(self._curvatures(latest))
-        start, last_seen, length = factor * scales, None, 1.0
-
-        def gradient() -> Array:
-            return np.asarray(latest.ascent * (-1 / length) / scales)
+        start, gradient = factor * scales, -latest.ascent / scales
 
         def objective(scaled: Array) -> tuple[float, Array]:
-            nonlocal latest, last_seen, length
+            nonlocal latest, gradient
             if scaled is not start:
                 rows = scaled / scales
-                length = np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
-                latest = self.at(np.divide(rows, length, out=rows))
-            last_seen = gradient()
-            return latest.value, last_seen
+                lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
+                latest = self.at(np.divide(rows, lengths, out=rows))
+                gradient = latest.ascent * (-1 / lengths) / scales
+            return latest.value, gradient
 
         def error_is_below(share: float) -> bool:
-            return bool(np.vdot(last_seen, last_seen) <= share**2 * latest.dual_move)
+            return bool(np.vdot(gradient, gradient) <= share**2 * latest.dual_move)
 
         found = minimise(
             objective,
             start,
             max_iter=max_steps,
             tol=-np.inf,
-            first_move=FIRST_STEP * float(np.linalg.norm(gradient())),
+            first_move=FIRST_STEP * float(np.linalg.norm(gradient)),
             watch=lambda n_iter, _: n_iter >= LEAST_STEPS and error_is_below(RELATIVE_ERROR),
             memory=REMEMBERED_STEPS,
             noise=10 * float(np.finfo(self.dtype).eps) * max(abs(latest.value), 1.0),
