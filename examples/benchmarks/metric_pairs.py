@@ -14,7 +14,7 @@ from sklearn.preprocessing import normalize
 
 import sklearn_qqr
 
-SEEDS, FEW, NARROW = range(2), 300, 64
+SEEDS, FEW, NARROW = range(4), 300, 64
 
 
 def fitted_vectors(task, seed=0, n_components=None):
@@ -50,7 +50,7 @@ TABLES = {
 def draw(tables, path):
     import matplotlib.pyplot as plt
 
-    figure, axes = plt.subplots(1, 2, figsize=(9, 5.4), sharey=True, layout="constrained")
+    figure, axes = plt.subplots(1, 2, figsize=(9, 6.6), sharey=True, layout="constrained")
     # Each method has its own height within a row, so that no dot hides another.
     styles = {"cosine": ("0.5", "s", -0.22), "peer": ("C1", "^", 0), "QQR": ("C0", "o", 0.22)}
     for ax, key in zip(axes, ("judged", "search"), strict=True):
@@ -79,6 +79,11 @@ def show_accuracy(folder, picture):
         rows["mean", ""] = np.mean([*rows.values()], axis=0)
         cells = [[*task, *(f"{x:.3f}" for x in row)] for task, row in rows.items()]
         print_table(title, ["data", "features", *header], cells)
+    spans = [
+        [*task, *(f"{np.ptp([run[key][-1] for run in runs]):.3f}" for key in ("judged", "search"))]
+        for task, runs in by_task.items()
+    ]
+    print_table("QQR's best seed less its worst", ["data", "features", "judged", "search"], spans)
     if picture:
         draw(tables, picture)
 

@@ -13,7 +13,7 @@ from sklearn.preprocessing import normalize
 
 from sklearn_qqr import PairLabels
 
-# The defaults were developed on the first eight, and the others were kept aside.
+# The tasks with few labels use the first eight.
 TASKS = [
     ("sick", "embeddings"),
     ("medical-questions", "embeddings"),

@@ -90,6 +90,16 @@ def test_the_named_terms_add_up_to_the_log_odds_also_after_a_pickle(taught):
     assert terms["town"][~is_blank].any()
 
 
+def test_turns_between_the_weights_and_the_rivals_gain_over_one_fit(monkeypatch):
+    def mean_f1():
+        tables = (worn_people(150, seed) for seed in range(4))
+        return np.mean([pair_f1(asked(*table, 40)[0].labels_, table[1]) for table in tables])
+
+    in_turns = mean_f1()
+    monkeypatch.setattr("sklearn_qqr._records.fitting.N_TURNS", 1)
+    assert in_turns > mean_f1()
+
+
 def test_a_wrong_answer_is_the_worst(taught):
     _, yeses, noes = taught
     fit = RecordMatcher().fit(X, must_link=[*yeses, (0, 300)], cannot_link=noes)

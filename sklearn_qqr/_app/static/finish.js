@@ -55,7 +55,7 @@ function armJoin(group) {
   toJoin = group;
   byId("joining").hidden = !group;
   byId("joined").textContent = group
-    ? `${group.titles[0]} (${group.fields.slice(0, 2).map(([, cells]) => cells[0].slice(0, 40)).join(", ")})` : "";
+    ? `${group.titles[0]} (${group.fields.map(([, cells]) => cells[0].slice(0, 40)).filter(Boolean).slice(0, 2).join(", ")})` : "";
   for (const section of byId("groups").children) nameJoinButton(section);
 }
 
