@@ -53,15 +53,15 @@ def solve_sparsely(
     The splitting takes over from a stall, and explains infeasible labels, if it fits in memory.
     """
     problem = ListedProblem.of(store, rule, C)
-    has_heir = convex.fits_in_memory(store.n_objects, "splitting")
+    can_hand_over = convex.fits_in_memory(store.n_objects, "splitting")
     if start is not None:
         start = replace(start, dual_factor=None, penalty=None)
-    solution = sparse.solve(problem, budget, start, may_give_up=has_heir)
+    solution = sparse.solve(problem, budget, start, may_give_up=can_hand_over)
     witness = solution.sparse_multiplier
     is_refuted = witness is not None and problem.is_refuted_by(witness)
-    if is_refuted and not has_heir:
+    if is_refuted and not can_hand_over:
         raise refusal_of_listed(problem, witness, store.names, R)
-    if not is_refuted and (solution.is_stationary or budget.is_spent(solution.n_iter, 10**9)):
+    if not is_refuted and solution.is_stationary:
         solution = replace(solution, factor=_compact(solution.factor))
         return "sparse", Outcome(rule, solution, problem.judge(solution))
     budget.say("the splitting takes over")

@@ -44,7 +44,9 @@ class Fits:
         lost = Rivals.of(table.sides, *given).lost_shares(*given)
         weights |= zip(RIVALS, np.clip(1.25 - 2 * lost, 0, 1).tolist(), strict=True)
         self._start = self._with_rivals(OddsModel(table, None, weights))
-        self.lesson = Lesson.of(answers, self._start.without_rivals(answers.pairs))
+        self.lesson = Lesson.of(
+            answers, self._start.without_rivals(answers.pairs), self._start(answers.pairs)
+        )
         self._made: list[tuple[Array, MatchModel]] = []
 
     @cached_property

@@ -28,6 +28,8 @@ YESES_PER_NO = 2
 CLEAR_SHARE, CLEAR_CHANCE = 0.75, 0.3
 # Until they are, the lowest yeses are set aside: this share at a time, in at most so many steps.
 SHARE_PER_STEP, MAX_STEPS = 1 / 12, 11
+# Noes about the matches that the guess expects may be slips, up to this share and so many more.
+SLIP_SHARE, SLIPS_BY_CHANCE = 0.2, 2
 
 # A fit turns the answers' counts into weights. A counting takes it, the answers' terms and the
 # weights so far, and returns counts.
@@ -46,13 +48,14 @@ class Lesson:
 
     is_yes: Array
     is_hard_no: Array
+    is_expected_yes: Array
     counts: Array
     far_limit: float
     wary_far_limit: float
 
     @classmethod
-    def of(cls, answers: MatchAnswers, guessed: Array) -> "Lesson":
-        """`guessed` holds the answers' log odds by the guess."""
+    def of(cls, answers: MatchAnswers, guessed: Array, with_rivals: Array) -> "Lesson":
+        """`guessed` holds the answers' log odds by the guess, and `with_rivals` adds the rivals."""
         is_yes = answers.is_yes
         yeses = guessed[is_yes] if is_yes.any() else np.zeros(1)
         shares = [FAR_SHARE, EASY_SHARE, WARY_FAR_SHARE]
@@ -60,8 +63,16 @@ class Lesson:
         # The answers that say the same of one record count as one.
         ends = 2 * answers.pairs + is_yes[:, None]
         counts = answers.weights / np.bincount(ends.ravel())[ends].max(axis=1, initial=1)
+        is_expected = with_rivals > 0
+        most_slips = SLIP_SHARE * is_expected.sum() + SLIPS_BY_CHANCE
+        is_guess_sound = np.sum(is_expected & ~is_yes) <= most_slips
         return cls(
-            is_yes, ~is_yes & (guessed > easy_limit) & (counts > 0), counts, far_limit, wary_limit
+            is_yes=is_yes,
+            is_hard_no=~is_yes & (guessed > easy_limit) & (counts > 0),
+            is_expected_yes=is_yes & is_expected & is_guess_sound,
+            counts=counts,
+            far_limit=far_limit,
+            wary_far_limit=wary_limit,
         )
 
     def _among_noes(self, values: Array, share: float) -> float:
@@ -93,11 +104,16 @@ class Lesson:
         return self._balanced(self._unsurprising(fit, terms, weights))
 
     def wary_counts(self, fit: Fit, terms: Array, weights: Array) -> Array:
-        """Also leave out the lowest yeses, until the fit is clear about the noes."""
-        teaches = self._unsurprising(fit, terms, weights)
+        """Also leave out the lowest yeses, until the fit is clear about the noes.
+
+        Yeses that a sound guess expects always teach. Else a few wrong noes about true matches, which
+        no fit can be clear about, would push nearly all the yeses out.
+        """
+        teaches = self._unsurprising(fit, terms, weights) | self.is_expected_yes
         n_per_step = int(np.ceil(SHARE_PER_STEP * self.is_yes.sum()))
         for _ in range(MAX_STEPS):
-            odds, rows = terms @ fit(self._balanced(teaches)), np.flatnonzero(teaches)
+            odds = terms @ fit(self._balanced(teaches))
+            rows = np.flatnonzero(teaches & ~self.is_expected_yes)
             if len(rows) <= n_per_step or self.are_noes_clear(expit(odds)):
                 break
             teaches[rows[np.argsort(odds[rows])[:n_per_step]]] = False

@@ -126,15 +126,23 @@ class _Run:
         point, is_accurate = self._descend()
         self._move_to(point.factor)
         measures = self.problem.measure(self.factor, self.step, self.lowest, self.bound.value)
-        allowed = self.allowed_gap(measures)
         if self.is_stiffened:
-            self.progress.note(measures.hard_violation / self.budget.tol)
-            if self.bound.value - measures.objective > allowed:
-                self.stiffness, self.closeness = FIRST_STIFFNESS, CLOSER * self.closeness
-            elif is_accurate:
-                self.stiffness = min(STIFFENING * self.stiffness, MOST_STIFFNESS)
+            self._press_violations(measures, is_accurate)
             return measures
+        self._lower_bound(point, measures)
+        return replace(measures, bound=min(self.bound.value, self.bound.estimate))
 
+    def _press_violations(self, measures: Measures, is_accurate: bool) -> None:
+        """Raise the penalty, unless the objective has fallen too far below the bound."""
+        self.progress.note(measures.hard_violation / self.budget.tol)
+        if self.bound.value - measures.objective > self.allowed_gap(measures):
+            self.stiffness, self.closeness = FIRST_STIFFNESS, CLOSER * self.closeness
+        elif is_accurate:
+            self.stiffness = min(STIFFENING * self.stiffness, MOST_STIFFNESS)
+
+    def _lower_bound(self, point: Point, measures: Measures) -> None:
+        """Prove the point's bound if it seems low enough, and then begin to raise the penalty."""
+        allowed = self.allowed_gap(measures)
         # Without its shift the bound is the Lagrangian, the best estimate of the optimum.
         certificate = Certificate.at(point)
         lagrangian = self.problem.bound(certificate.matrix)
@@ -149,7 +157,6 @@ class _Run:
                 self.bound.prove(self.closeness * PROOF_SHARE * allowed)
             if self.bound.value <= wanted:
                 self.stiffness, self.progress = STIFFENING * self.stiffness, _Progress()
-        return replace(measures, bound=min(self.bound.value, self.bound.estimate))
 
     def solution(self, factor: Array, step: float) -> Solution:
         return Solution(unit_rows(factor), step, self.n_iter, sparse_multiplier=self.bound.witness)
@@ -181,8 +188,10 @@ def solve(
             run.bound.prove(PROOF_SHARE * max(worst - measures.bound, run.allowed_gap(measures)))
             if problem.is_refuted_by(run.bound.witness):
                 return run.solution(run.factor, run.step)
-        has_stalled = may_give_up and run.progress.n_idle >= ROUNDS_TO_STALL
-        if has_stalled or budget.is_spent(run.n_iter, MAX_ITER):
+        if budget.is_spent(run.n_iter, MAX_ITER):
+            break
+        if may_give_up and run.progress.n_idle >= ROUNDS_TO_STALL:
+            has_stalled = True
             break
     run.bound.prove(PROOF_SHARE * max(measures.gap * measures.size, run.allowed_gap(measures)))
     return replace(run.solution(*best), is_stationary=not has_stalled)
