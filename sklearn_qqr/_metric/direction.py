@@ -53,13 +53,15 @@ class Direction:
 class DirectionFit:
     """The learners of a Direction, over some rows. The linear one works within `subspace`."""
 
-    def __init__(self, rows: Rows, geometry: Geometry, subspace: Array) -> None:
+    def __init__(
+        self, rows: Rows, geometry: Geometry, subspace: Array, boldness: float = 1.0
+    ) -> None:
         whitened = geometry.from_origin(geometry.whiten(rows.points))
         self.basis = subspace if subspace.shape[1] < len(subspace) else None
         inside = whitened if self.basis is None else whitened @ self.basis
         inputs = np.column_stack([inside, np.full(len(inside), OFFSET_INPUT, np.float32)])
         self.identity = np.eye(inputs.shape[1], inside.shape[1], dtype=np.float32)
-        self.by_column = None if rows.columns is None else ColumnLearner(rows.columns)
+        self.by_column = None if rows.columns is None else ColumnLearner(rows.columns, boldness)
         share = 1 if self.by_column is None else BESIDE_COLUMNS
         self.learners: list[Learner] = [LinearLearner(inputs, share * self.identity)]
         if self.by_column is not None:

@@ -9,7 +9,7 @@ from .._typing import Array
 from .descent import Backward
 
 # A step moves a typical row by about this share of its length.
-LINEAR_STRIDE, COLUMN_STRIDE, RARITY_STRIDE = 0.05, 0.02, 0.04
+LINEAR_STRIDE, COLUMN_STRIDE, RARITY_STRIDE = 0.05, 0.012, 0.04
 MAX_LOG_WEIGHT, MAX_KEPT_BATCHES = 4, 64
 
 
@@ -61,7 +61,7 @@ class ColumnLearner:
     The curve carries over to words that no labelled pair had.
     """
 
-    def __init__(self, rows: Any) -> None:
+    def __init__(self, rows: Any, boldness: float = 1.0) -> None:
         self.rows, self.squared = rows, rows.power(2)
         self._batches: dict[bytes, Any] = {}
         shares = self.squared.sum(axis=0) / (self.squared.sum() or 1)
@@ -70,7 +70,8 @@ class ColumnLearner:
         rarity /= max(np.sqrt(rarity**2 @ shares), 0.5)
         self.terms = np.column_stack([rarity, rarity**2]).astype(np.float32)
         self.start = [np.zeros(rows.shape[1], np.float32), np.zeros(2, np.float32)]
-        self.strides = [float(COLUMN_STRIDE / (np.linalg.norm(shares) or 1)), RARITY_STRIDE]
+        own_stride = boldness * COLUMN_STRIDE / (np.linalg.norm(shares) or 1)
+        self.strides = [float(own_stride), RARITY_STRIDE]
 
     def weights(self, parameters: list[Array]) -> Array:
         logs = parameters[0] + self.terms @ parameters[1]

@@ -15,9 +15,8 @@ from .._typing import Array
 
 # Where a and b are not given, the kernel part is aimed at these.
 WIDE_A, WIDE_B = 0.2, 0.8
-# Pairs keep this far from a threshold, or all would gather on it. Free weights on sparse
-# columns have room for more than a linear map has, and the kernel for more still.
-GAP, COLUMN_GAP, WIDE_GAP = 0.12, 0.2, 0.5
+# Pairs keep this far from a threshold, or all would gather on it. The kernel has room for more.
+GAP, WIDE_GAP = 0.12, 0.5
 # The kernel part lifts high pairs this far past b.
 KERNEL_MARGIN = 0.25
 

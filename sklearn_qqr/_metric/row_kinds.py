@@ -7,13 +7,15 @@ import numpy as np
 
 from .._typing import Array
 from .coordinates import Coordinates
-from .loss import COLUMN_GAP, GAP, Aims
+from .loss import Aims
 from .warp import Warp
 
 # Whitening divides an axis by sqrt(1 + strength * its share of the variance within pairs).
 STRENGTHS = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0)
 # A cosine means little from an origin this many deviations from the data.
 FARTHEST_ORIGIN = 5
+# A weight for each column soon overfits a few labels, but has much to learn from many.
+FEW_LABELS, MANY_LABELS, MOST_BOLDNESS = 300, 2000, 5 / 3
 
 # None leaves even the origin where it is, which gives the plain cosine.
 Strength = float | None
@@ -24,8 +26,9 @@ class RowKind(Protocol):
     has_linear_part: bool
     # Whether the kernel part may weight the coordinates.
     has_relevance: bool
-    # How far from a threshold the direction is trained to put a pair.
-    gap: float
+
+    def boldness(self, n_labels: int) -> float:
+        """Return the factor on the direction's gap, and on the steps of any column weights."""
 
     def shared_length(self, aims: Aims) -> float:
         """Return the length of the axis that all rows share, before any kernel part."""
@@ -45,10 +48,12 @@ class TableRows:
 
     has_linear_part = False  # the kernel part's relevance does that work
     has_relevance = True
-    gap = GAP
 
     def __init__(self, may_bend: bool) -> None:
         self.may_bend = may_bend
+
+    def boldness(self, n_labels: int) -> float:
+        return 1.0
 
     def shared_length(self, aims: Aims) -> float:
         return aims.shared_length
@@ -68,7 +73,9 @@ class WideRows:
 
     has_linear_part = True
     has_relevance = True
-    gap = GAP
+
+    def boldness(self, n_labels: int) -> float:
+        return 1.0
 
     def shared_length(self, aims: Aims) -> float:
         return 0.0
@@ -88,7 +95,9 @@ class SparseRows(WideRows):
     """Words or flags. Each column gets a weight of its own, in place of whitening and relevance."""
 
     has_relevance = False
-    gap = COLUMN_GAP
+
+    def boldness(self, n_labels: int) -> float:
+        return float(np.interp(n_labels, (FEW_LABELS, MANY_LABELS), (1, MOST_BOLDNESS)))
 
     def strengths(self, origin: Array) -> tuple[Strength, ...]:
         return (0.0,)

@@ -46,7 +46,9 @@ def _descent(
 
 
 def _direction_fit(start: Start, state: FitState) -> DirectionFit:
-    return DirectionFit(state.rows, state.metric.geometry, start.frame.whitening.subspace)
+    return DirectionFit(
+        state.rows, state.metric.geometry, start.frame.whitening.subspace, start.boldness
+    )
 
 
 def choose_direction(start: Start, states: list[FitState]) -> tuple[DirectionChoice, Folds]:
@@ -55,7 +57,7 @@ def choose_direction(start: Start, states: list[FitState]) -> tuple[DirectionCho
     learners = [fit.learners for fit in fits]
     if start.row_kind.has_linear_part and start.supervision.trains_direction:
         descents = [
-            _descent(task, state, own, "direction", start.row_kind.gap)
+            _descent(task, state, own, "direction", GAP * start.boldness)
             for state, own in zip(states, learners, strict=True)
         ]
         n_steps, reached = choose_steps(cv, descents, task.settings.budget)
@@ -78,7 +80,7 @@ def with_direction(start: Start, state: FitState, choice: DirectionChoice) -> Fi
     fit = _direction_fit(start, state)
     for learner, parameters in zip(fit.learners, choice.parameters, strict=True):
         learner.start = parameters
-    reached = _descent(start.task, state, fit.learners, "direction", start.row_kind.gap).after(
+    reached = _descent(start.task, state, fit.learners, "direction", GAP * start.boldness).after(
         n_steps
     )
     return state.having(n_steps, direction=fit.direction(n_steps, reached))

@@ -52,6 +52,7 @@ class Start:
             self._tamed, may_standardise=self.given_kernel is None, may_bend=settings.is_adaptive
         )
         self.row_kind: RowKind = row_kind(self._scalings[0], may_bend=settings.is_adaptive)
+        self.boldness = self.row_kind.boldness(task.n_labels)
 
     @property
     def can_validate(self) -> bool:

@@ -106,8 +106,8 @@ class Lesson:
     def wary_counts(self, fit: Fit, terms: Array, weights: Array) -> Array:
         """Also leave out the lowest yeses, until the fit is clear about the noes.
 
-        Yeses that a sound guess expects always teach. Else a few wrong noes about true matches, which
-        no fit can be clear about, would push nearly all the yeses out.
+        Yeses that a sound guess expects always teach. Else a few wrong noes about true matches,
+        which no fit can be clear about, would push nearly all the yeses out.
         """
         teaches = self._unsurprising(fit, terms, weights) | self.is_expected_yes
         n_per_step = int(np.ceil(SHARE_PER_STEP * self.is_yes.sum()))
