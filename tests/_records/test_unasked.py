@@ -100,6 +100,14 @@ def test_turns_between_the_weights_and_the_rivals_gain_over_one_fit(monkeypatch)
     assert in_turns > mean_f1()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_few_wrong_noes_about_true_matches_do_not_push_the_yeses_out(seed):
+    table, person = people(300, seed=seed)
+    pairs = np.random.default_rng(0).permutation(pairs_within(person))
+    labels = RecordMatcher().fit_predict(table, must_link=pairs[:30], cannot_link=pairs[30:34])
+    assert pair_f1(labels, person) > 0.9
+
+
 def test_a_wrong_answer_is_the_worst(taught):
     _, yeses, noes = taught
     fit = RecordMatcher().fit(X, must_link=[*yeses, (0, 300)], cannot_link=noes)
