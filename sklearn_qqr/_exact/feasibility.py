@@ -144,7 +144,8 @@ def refusal_of_listed(
     """Return the error for refuted labels that are too many to find their smallest R."""
     entries = problem.entries_of(multiplier)[0]
     strain = _strain(problem.codes, entries, problem.thresholds)
-    first, second = (ends[_most_strained(strain)].tolist() for ends in problem.ends)
+    worst = _most_strained(strain)
+    first, second = (ends[worst].tolist() for ends in problem.ends)
     pairs = [(name_of(i, names), name_of(j, names)) for i, j in zip(first, second, strict=True)]
     given = problem.thresholds.start * R
     return InfeasibleError(

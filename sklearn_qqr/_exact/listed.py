@@ -11,7 +11,7 @@ from sklearn.utils import gen_batches
 
 from .._labels.levels import UNKNOWN
 from .._labels.sampling import all_listed
-from .._labels.store import LabelStore
+from .._labels.store import LabelStore, places_in
 from .._labels.thresholds import Thresholds
 from .._numerics.vectors import pair_products
 from .._typing import Array
@@ -85,8 +85,8 @@ class ListedProblem(Program):
         """Return the entries of the labelled pairs, and the keys and entries of the others."""
         upper = sparse.triu(multiplier, 1, format="coo")
         keys = upper.row.astype(np.int64) * self.n_objects + upper.col
-        places = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
-        is_labelled = self.keys[places] == keys
+        places = places_in(self.keys, keys)
+        is_labelled = places >= 0
         labelled = np.zeros(len(self.keys))
         labelled[places[is_labelled]] = upper.data[is_labelled]
         return labelled, keys[~is_labelled], upper.data[~is_labelled].astype(float)

@@ -54,8 +54,6 @@ def solve_sparsely(
     """
     problem = ListedProblem.of(store, rule, C)
     can_hand_over = convex.fits_in_memory(store.n_objects, "splitting")
-    if start is not None:
-        start = replace(start, dual_factor=None, penalty=None)
     solution = sparse.solve(problem, budget, start, may_give_up=can_hand_over)
     witness = solution.sparse_multiplier
     is_refuted = witness is not None and problem.is_refuted_by(witness)

@@ -23,6 +23,14 @@ def distinct_keys(*keys: Array) -> Array:
     return ordered[np.diff(ordered, prepend=-1) > 0]
 
 
+def places_in(known: Array, keys: Array) -> Array:
+    """Return each key's place among the sorted `known` ones, or -1."""
+    places = np.searchsorted(known, keys)
+    if not len(known):
+        return places - 1
+    return np.where(known[places.clip(max=len(known) - 1)] == keys, places, -1)
+
+
 @stored_as("labels")
 @dataclass(frozen=True, eq=False)
 class LabelStore:

@@ -45,6 +45,10 @@ def _descent(
     return Descent(learners, pairs=state.train.pairs, given=task.aims.given, gap=gap, rng=rng)
 
 
+def _direction_descent(start: Start, state: FitState, learners: list[Learner]) -> Descent:
+    return _descent(start.task, state, learners, "direction", GAP * start.boldness)
+
+
 def _direction_fit(start: Start, state: FitState) -> DirectionFit:
     return DirectionFit(
         state.rows, state.metric.geometry, start.frame.whitening.subspace, start.boldness
@@ -57,7 +61,7 @@ def choose_direction(start: Start, states: list[FitState]) -> tuple[DirectionCho
     learners = [fit.learners for fit in fits]
     if start.row_kind.has_linear_part and start.supervision.trains_direction:
         descents = [
-            _descent(task, state, own, "direction", GAP * start.boldness)
+            _direction_descent(start, state, own)
             for state, own in zip(states, learners, strict=True)
         ]
         n_steps, reached = choose_steps(cv, descents, task.settings.budget)
@@ -80,9 +84,7 @@ def with_direction(start: Start, state: FitState, choice: DirectionChoice) -> Fi
     fit = _direction_fit(start, state)
     for learner, parameters in zip(fit.learners, choice.parameters, strict=True):
         learner.start = parameters
-    reached = _descent(start.task, state, fit.learners, "direction", GAP * start.boldness).after(
-        n_steps
-    )
+    reached = _direction_descent(start, state, fit.learners).after(n_steps)
     return state.having(n_steps, direction=fit.direction(n_steps, reached))
 
 

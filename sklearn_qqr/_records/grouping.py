@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, logit
 
+from .._labels.store import places_in
 from .._typing import Array
 from .answers import MatchAnswers
-from .pairs import keys_of, places_in, places_in_runs, ranks_within
+from .pairs import keys_of, places_in_runs, ranks_within
 
 # Returns the probabilities of pairs of shape (n_pairs, 2).
 Chances = Callable[[Array], Array]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._labels.store import pair_keys
+from .._labels.store import pair_keys, places_in
 from .._metric.fit import learn_metric
 from .._metric.model import RowFunction, batches_of_rows
 from .._numerics.vectors import pair_products
@@ -14,7 +14,7 @@ from .._runtime.model import Settings
 from .._runtime.threads import one_pool, threads_for
 from .._typing import Array
 from .answers import MatchAnswers
-from .pairs import keys_of, places_in
+from .pairs import keys_of
 
 # The folds need so many answers of each kind.
 LEAST_OF_EACH = 3

@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.special import expit
 
+from .._labels.store import places_in
 from .._typing import Array
 from .answers import MatchAnswers
 from .odds import OddsModel
-from .pairs import keys_of, places_in, share
+from .pairs import keys_of, share
 
 
 class MatchModel:

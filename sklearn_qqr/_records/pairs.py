@@ -16,14 +16,6 @@ def share(kinds: Array, pairs: Array) -> Array:
     return np.asarray(kinds[pairs[:, 0]] == kinds[pairs[:, 1]])
 
 
-def places_in(known: Array, keys: Array) -> Array:
-    """Return each key's place among the sorted `known` ones, or -1."""
-    places = np.searchsorted(known, keys)
-    if not len(known):
-        return places - 1
-    return np.where(known[places.clip(max=len(known) - 1)] == keys, places, -1)
-
-
 def chained(kinds: Array) -> Array:
     """Pair the first of each kind with the others. Kinds below 0 get no pairs."""
     _, firsts, places = np.unique(kinds, return_index=True, return_inverse=True)

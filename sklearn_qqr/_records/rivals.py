@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from .._labels.store import places_in
 from .._storage.format import stored_as
 from .._typing import Array
-from .pairs import keys_of, places_in
+from .pairs import keys_of
 
 N_SWEEPS = 8
 # Pairs with lower log odds claim next to nothing. Higher ones than the other limit lose precision.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.preprocessing import normalize
 
-from .._labels.store import distinct_keys
+from .._labels.store import distinct_keys, places_in
 from .._numerics.vectors import distinct_rows
 from .._storage.format import stored_as
 from .._typing import Array
@@ -24,7 +24,7 @@ from .comparisons import (
 )
 from .fields import Field, fields_of, pair_columns, read_column, telling_columns
 from .neighbours import in_batches
-from .pairs import keys_of, places_in
+from .pairs import keys_of
 
 
 def _terms(pairs: Array, comparisons: list[Comparison]) -> Array:

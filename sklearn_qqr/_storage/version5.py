@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._labels.store import places_in
 from .._records.comparisons import OFFSET, Plan, compare_fields, plan_for
 from .._records.fields import Field, fields_of, read_column
 from .._records.odds import METRIC
-from .._records.pairs import keys_of, places_in
+from .._records.pairs import keys_of
 from .._records.table import Layout
 from .._typing import Array
 from .format import UPGRADES, State

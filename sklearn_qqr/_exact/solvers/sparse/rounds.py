@@ -173,6 +173,8 @@ def solve(
         return replace(start, n_iter=0)
     run, least, has_stalled = _Run(problem, budget, start), np.inf, False
     best = run.factor, run.step
+    # No feasible W has a lower objective than this, so a bound below it refutes the labels.
+    worst = 2 * float(np.minimum(problem.gains, 0).sum())
     while True:
         measures = run.round()
         budget.report(run.n_iter, f"{measures}, rank {run.factor.shape[1]}")
@@ -182,8 +184,6 @@ def solve(
             solution = run.solution(run.factor, run.step)
             if problem.judge(solution).shortfall(budget.tol) <= 1:
                 return solution
-        # No feasible W has a lower objective than this, so a bound below it refutes the labels.
-        worst = 2 * float(np.minimum(problem.gains, 0).sum())
         if problem.may_be_infeasible and measures.bound < worst:
             run.bound.prove(PROOF_SHARE * max(worst - measures.bound, run.allowed_gap(measures)))
             if problem.is_refuted_by(run.bound.witness):
