@@ -16,6 +16,7 @@ from ._storage import version2 as _version2
 from ._storage import version3 as _version3
 from ._storage import version4 as _version4
 from ._storage import version5 as _version5
+from ._storage import version6 as _version6
 from ._tables.pair_labels import PairLabels
 
 _version1.register()
@@ -23,8 +24,9 @@ _version2.register()
 _version3.register()
 _version4.register()
 _version5.register()
+_version6.register()
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 
 __all__ = [
     "InfeasibleError",

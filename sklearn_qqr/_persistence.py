@@ -2,7 +2,7 @@
 
 from typing import Any
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 
 
 def restore(cls: type, format_version: int) -> Any:

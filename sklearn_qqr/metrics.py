@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
-from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.frozen import FrozenEstimator
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.pipeline import Pipeline
@@ -18,7 +17,6 @@ from ._estimators.rows import check_row_names
 from ._labels.levels import LOW, UNKNOWN
 from ._labels.store import LabelStore
 from ._runtime.batches import row_batches
-from ._runtime.notices import warn
 from ._typing import Array
 
 __all__ = ["retrieval_score"]
@@ -88,19 +86,19 @@ def retrieval_score(estimator: Any, X: Any, y: Any = None) -> float:
     )
     store = combine_labels(stores, "score")
     check_row_names(X, store)
-    if not store.counts[-1]:
-        warn(
-            "These objects have no similar pair, so the score is 0. Hold out more objects.",
-            UndefinedMetricWarning,
+    n = store.n_objects
+    if store.counts[-1] in (0, n * (n - 1) // 2):
+        raise ValueError(
+            f"These objects have no {'other than ' * bool(store.counts[-1])}similar pairs, so they "
+            "have no score. Hold out more objects (fewer folds, shuffled, or cv=PairKFold())."
         )
-        return 0.0
     among_labelled = _average_precisions(points, store) if store.counts[:-1].any() else np.empty(0)
     n_linked = len(np.unique(np.array(store.listed())[:, store.codes == store.scale.high]))
     share = min(len(among_labelled) / max(ENOUGH_SHARE * n_linked, 1), 1)
     if share == 1 or (share and store.implied_counts.any()):
         return float(among_labelled.mean())
     among_all = _average_precisions(points, replace(store, rest=LOW))
-    score = float(among_all.mean()) if len(among_all) else 1.0
+    score = float(among_all.mean())
     return score + share * (float(among_labelled.mean()) - score) if share else score
 
 

@@ -31,7 +31,7 @@ from .sources import Pictures, Records, Source, Table, table_names
 
 TEXTS_PER_BATCH = 256
 # Raise this when a picture or a text would get another row than before.
-CACHE_VERSION = 2
+CACHE_VERSION = 3
 
 
 class _Cache:

@@ -6,12 +6,13 @@ import secrets
 import socket
 import threading
 import webbrowser
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import lru_cache
 from importlib.resources import files
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
-from urllib.parse import urljoin
 
 from threadpoolctl import threadpool_limits
 
@@ -35,6 +36,10 @@ ASSETS = {
     "map.js": ("plot/static/map.js", "text/javascript"),
     "map.css": ("plot/static/map.css", "text/css"),
 }
+ENTRANCE = (
+    '<!doctype html><meta http-equiv="refresh" content="0; url={address}">'
+    '<title>qqr</title><a href="{address}">Open the questions</a>'
+)
 HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -43,26 +48,19 @@ HEADERS = {
 }
 
 
-def make_app(session: Session, token: str, port: int, tickets: Sequence[str] = ()) -> Any:
-    """The token leads every path. A cookie would also go to other users' ports.
-
-    Each of the `tickets` leads to the page once.
-    """
-    unused = {*tickets}
+def make_app(session: Session, token: str, port: int) -> Any:
+    """The token leads every path. A cookie would also go to other users' ports."""
     flask, source = import_extra("flask", "app"), session.source
     app, request = flask.Flask(__name__, static_folder=None), flask.request
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
     hosts = [f"{name}:{port}" for name in ("127.0.0.1", "localhost")]
 
     @app.before_request
-    def admit() -> Any:
+    def admit() -> None:
         host, given = request.headers.get("Host"), request.path.split("/")[1]
         is_own = (
             host in hosts and request.headers.get("Origin", f"http://{host}") == f"http://{host}"
         )
-        if is_own and given in unused:
-            unused.remove(given)
-            return flask.redirect(f"/{token}/")
         if not (is_own and secrets.compare_digest(given.encode(), token.encode())):
             flask.abort(403, "Open the address that the command printed.")
 
@@ -187,7 +185,7 @@ def make_app(session: Session, token: str, port: int, tickets: Sequence[str] = (
     return app
 
 
-def make_server(session: Session, port: int, tickets: Sequence[str] = ()) -> tuple[Any, str]:
+def make_server(session: Session, port: int) -> tuple[Any, str]:
     """Return a server that listens on loopback, and its address."""
     waitress, token = import_extra("waitress", "app"), secrets.token_urlsafe(24)
     try:
@@ -199,20 +197,25 @@ def make_server(session: Session, port: int, tickets: Sequence[str] = ()) -> tup
     limits = {"max_request_body_size": MAX_REQUEST_BYTES, "max_request_header_size": 2**16}
     # A browser opens six connections, so an answer never waits for the map's thumbnails here.
     server = waitress.create_server(
-        make_app(session, token, port, tickets), sockets=[listener], threads=8, **limits
+        make_app(session, token, port), sockets=[listener], threads=8, **limits
     )
     return server, f"http://127.0.0.1:{port}/{token}/"
 
 
+@contextmanager
+def browser_at(address: str) -> Iterator[None]:
+    """Others can read a browser's command line, so it gets a file that only this user can open."""
+    with TemporaryDirectory(prefix="qqr-") as folder:
+        entrance = Path(folder, "open.html")
+        entrance.write_text(ENTRANCE.format(address=address), "utf-8")
+        threading.Thread(target=webbrowser.open, args=[entrance.as_uri()], daemon=True).start()
+        yield
+
+
 def serve(session: Session, port: int, opens_browser: bool) -> None:
-    # Other users can read a browser's command line, so it gets an address that works only once.
-    ticket = secrets.token_urlsafe(24)
-    server, address = make_server(session, port, [ticket] * opens_browser)
+    server, address = make_server(session, port)
     # The fit keeps to one core, so that the page has another.
-    with threadpool_limits(1):
-        if opens_browser:
-            entrance = urljoin(address, f"/{ticket}")
-            threading.Thread(target=webbrowser.open, args=[entrance], daemon=True).start()
+    with threadpool_limits(1), browser_at(address) if opens_browser else nullcontext():
         # The server's own handler of Ctrl+C would wait for the requests that it is serving.
         server.task_dispatcher.shutdown = lambda *_, **__: None
         with suppress(KeyboardInterrupt):

@@ -12,12 +12,12 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.exceptions import ConvergenceWarning, UndefinedMetricWarning
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._judging.concordance import concordance
-from .._judging.validation import NOTHING_HELD_OUT, validation_scores
+from .._judging.validation import NOTHING_HELD_OUT
 from .._labels.store import LabelStore
 from .._numerics.axes import MAX_EXACT_WIDTH, principal_axes
 from .._numerics.rotation import Rotation
@@ -32,7 +32,7 @@ from .._storage.format import Versioned
 from .._tables.against import is_same_labelling, read_against
 from .._tables.frames import is_frame
 from .._tables.pair_labels import PairLabels, store_of, wrap
-from .._tables.targets import doubt_whole_numbers
+from .._tables.targets import refuse_whole_quantity
 from .._typing import Array, Precision
 from .inputs import (
     add_labels,
@@ -42,8 +42,8 @@ from .inputs import (
     labels_to_score,
     refuse_labels_as_features,
 )
-from .parameters import check_parameters, fit_model
-from .rows import check_row_names, doubt_positions_in_a_clone
+from .parameters import check_parameters, fit_model, refuse_oversized_labels
+from .rows import check_row_names, is_cloning_to_split
 
 Self = TypeVar("Self", bound="BaseQQR")
 # "numeric" leaves a memory-mapped X of any type where it is. The models convert it in batches.
@@ -73,7 +73,8 @@ class BaseQQR(
     __metadata_request__score = {"pairs": True}
 
     _output: Output
-    _is_clone = False
+    # Whether the next fit may get only some of the rows that its user had in mind.
+    _is_split = False
     # Sparse training rows, which take much less room than the `embedding_` that they give.
     _sparse_rows: Any = None
     # The labels in X alone, where the fit had others too.
@@ -120,7 +121,7 @@ class BaseQQR(
 
     def __sklearn_clone__(self: Self) -> Self:
         twin: Self = super().__sklearn_clone__()
-        twin._is_clone = True
+        twin._is_split = self._is_split or is_cloning_to_split()
         return twin
 
     def __sklearn_tags__(self) -> Tags:
@@ -147,7 +148,7 @@ class BaseQQR(
         derived = ["embedding_"] * (self._sparse_rows is not None)
         return {name: value for name, value in vars(self).items() if name not in derived}
 
-    def _shape(self, fit: Fit) -> tuple[Fit, int]:
+    def _shape(self, fit: Fit, X: Any) -> tuple[Fit, int]:
         """Return the fit as this estimator presents it, and the number of coordinates."""
         raise NotImplementedError
 
@@ -175,7 +176,7 @@ class BaseQQR(
             More pair labels.
         must_link, cannot_link : array-like of shape (n_pairs, 2), optional
             High and low pairs, as row positions or as text in X's index. Cross-validation cannot
-            renumber positions, so a clone warns of them: give it a PairLabels as y.
+            renumber positions, so they are refused there: give it a PairLabels as y.
 
         Returns
         -------
@@ -185,14 +186,13 @@ class BaseQQR(
         check_parameters(given)
         for stale in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, stale)
-        if self._is_clone:
-            doubt_positions_in_a_clone(y, pairs, must_link, cannot_link)
         features, store = self._read(X, y, pairs, must_link, cannot_link)
+        self._is_split = False
         with progress_of(self, X, wrap(store) if y is None else y) as progress:
             name, fit = fit_model(given, self._output, features, store, progress)
             for complaint in fit.complaints:
                 warn(complaint, ConvergenceWarning)
-            self._keep(name, *self._shape(fit), store)
+            self._keep(name, *self._shape(fit, features), store)
             self.embedding_ = self.embedding_.astype(self._output_dtype(X), copy=False)
             is_smaller = sparse.issparse(features) and 2 * features.nnz < self.embedding_.size
             self._sparse_rows = features.copy() if is_smaller else None
@@ -200,9 +200,11 @@ class BaseQQR(
 
     def _read(self, X: Any, *labels: Any) -> tuple[Any, LabelStore]:
         """Return the checked features, or None if X holds labels, and all the labels."""
+        reading = {**self._reading, "is_split": self._is_split}
         if self.input == "pair_labels":
+            refuse_oversized_labels(SimpleNamespace(**self.get_params(deep=False)), self._output, X)
             own = store_of(X)
-            store = add_labels(own, *labels, **self._reading)
+            store = add_labels(own, *labels, **reading)
             self._labels_of_X = None if store is own else own
             self.n_features_in_ = store.n_objects
             if store.names and all(isinstance(name, str) for name in store.names):
@@ -210,31 +212,24 @@ class BaseQQR(
             return None, store
         refuse_labels_as_features(X, any(source is not None for source in labels))
         features = _numeric(validate_data(self, X, **_ARRAY_RULES))
-        sources = gather_labels(X, features.shape[0], *labels, **self._reading)
+        sources = gather_labels(X, features.shape[0], *labels, **reading)
         store = combine_labels(sources, "fit")
         store.require_labels()
         if self.target_type == "auto" and not isinstance(labels[0], PairLabels | None):
-            doubt_whole_numbers(labels[0])
+            refuse_whole_quantity(labels[0])
         check_row_names(X, store)
         return features, store
 
     def _keep(self, name: str, fit: Fit, n_coordinates: int, store: LabelStore) -> None:
         self.model_, self._model, self.n_iter_ = name, fit.model, fit.n_iter
         self._labels, self._scale, self._slack = store, store.scale, fit.slack
+        self._validation_scores = fit.validation_scores or NOTHING_HELD_OUT
         if fit.result is None:
             self.R_ = float(self.R)
-            self.thresholds_ = self.R_ * fit.thresholds
-            held_out = fit.model.evidence()
-            assert fit.plain_values is not None
-            self._validation_scores = validation_scores(
-                held_out.values, fit.plain_values, held_out.pairs, store
-            )
+            self.thresholds_, self.cuts_ = self.R_ * fit.thresholds, self.R_ * fit.cuts
         else:
-            self.result_, self.R_, self.thresholds_ = (
-                fit.result,
-                fit.result.R,
-                fit.result.thresholds,
-            )
+            self.result_, self.R_ = fit.result, fit.result.R
+            self.thresholds_ = self.cuts_ = fit.result.thresholds
         self.a_, self.b_ = float(self.thresholds_[0]), float(self.thresholds_[-1])
 
         vectors = fit.vectors
@@ -266,9 +261,9 @@ class BaseQQR(
     def validation_scores_(self) -> dict[str, float]:
         """How well the fit orders pairs that it did not see, beside the plain features."""
         check_is_fitted(self)
-        if not self._has_features:
+        if not self._has_features and self.model_ != "map":
             raise AttributeError(
-                "Only a fit with features has validation_scores_. From labels alone, hold pairs "
+                "Only a map, or a fit with features, has validation_scores_. Otherwise hold pairs "
                 "out with sklearn_qqr.analysis.complete."
             )
         return dict(self._validation_scores)
@@ -398,12 +393,10 @@ class BaseQQR(
             products = weights[labelled.first] * (weights[labelled.second] if right is left else 1)
             labelled = replace(labelled, weights=labelled.weights * products)[products > 0]
         if len(np.unique(labelled.codes)) < 2:
-            warn(
-                "These objects have no two pairs to compare, so the score is 0.5, which is chance. "
-                "Hold out more objects (fewer folds, shuffled), or label more pairs.",
-                UndefinedMetricWarning,
+            raise ValueError(
+                "These objects have no two pairs to compare, so they have no score. Hold out more "
+                "objects (fewer folds, shuffled, or cv=PairKFold()), or label more pairs."
             )
-            return 0.5
         return concordance(pair_products(left, labelled.first, right, labelled.second), labelled)
 
     def _affine_form(self) -> tuple[Array, Array]:

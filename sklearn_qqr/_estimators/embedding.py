@@ -22,7 +22,8 @@ class QQREmbedding(PairMethods):
         (at most 2,048) and up to 322 more. A smaller number is trained at that width.
         1, 2 or 3 draws a map; with ``input="pair_labels"``, only if neither `a` nor `b` is given.
     a, b : float, optional
-        Low pairs belong below `a`, and high pairs above `b`. By default they are learned.
+        Low pairs belong below `a`, and high pairs above `b`. With features they default to 0.2
+        and 0.8 times R. From labels alone they are learned.
     R : float or "min", default=1.0
         An object's similarity to itself. "min" needs ``input="pair_labels"``.
     C : float, optional
@@ -64,16 +65,19 @@ class QQREmbedding(PairMethods):
     embedding_ : ndarray of shape (n, n_components)
         The training objects' coordinates.
     a_, b_, R_ : float
-        The thresholds and the range in use.
+        The thresholds and the range that the fit aimed at. As `a`, `b` and `R` they give it again.
     thresholds_ : ndarray of shape (n_levels - 1,)
         All the thresholds.
+    cuts_ : ndarray of shape (n_levels - 1,)
+        The similarities at which :meth:`predict_pairs` parts the levels. With features they are
+        read off held-out pairs. From labels alone they are the thresholds.
     model_ : {"metric", "feature map", "exact", "factored", "map"}
         The model that ran.
     validation_scores_ : dict
-        With features, how the fit did on the labelled pairs that its folds held out. "learned" is
-        their :meth:`score` by the metric, and "plain" their score by the plain features. "error"
-        is the standard error of the difference, and "n_pairs" counts them. All are NaN if nothing
-        could be held out. A map gives the figures of the metric that it draws.
+        With features, or for a map, how the fit did on the labelled pairs that it held out.
+        "learned" is their :meth:`score`, and "plain" that of the plain features (0.5 without any).
+        "error" is the standard error of the difference, and "n_pairs" counts them. All are NaN if
+        nothing could be held out. A map with features gives the figures of its metric.
     pair_prior_ : dict
         The levels of :meth:`predict_pairs_proba`, and the shares that it assumes.
     components_, intercept_ : ndarray
@@ -112,7 +116,7 @@ class QQREmbedding(PairMethods):
 
     _output = "coordinates"
 
-    def _shape(self, fit: Fit) -> tuple[Fit, int]:
+    def _shape(self, fit: Fit, X: Any) -> tuple[Fit, int]:
         return fit, self.n_components or fit.vectors.shape[1]
 
     @property

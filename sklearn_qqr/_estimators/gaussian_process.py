@@ -18,7 +18,12 @@ class FixedKernel(Versioned, Kernel):
         self.R = R
 
     def __call__(self, X: Any, Y: Any = None, eval_gradient: bool = False) -> Any:
-        values = self.similarity(X, Y)
+        values, fitted = self.similarity(X, Y), self.similarity.__self__
+        if fitted._familiarity is not None and np.ndim(values) == 2:
+            sides = [
+                fitted._checked(side, check_names=False) for side in (X, X if Y is None else Y)
+            ]
+            values = fitted._familiarity.faded(values, *sides, self.R)
         return (values, np.empty((*values.shape, 0))) if eval_gradient else values
 
     def diag(self, X: Any) -> Array:

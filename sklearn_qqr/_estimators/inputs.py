@@ -32,6 +32,7 @@ def gather_labels(
     unlabeled: Any = None,
     target_type: str = "auto",
     names: Names | None = None,
+    is_split: bool = False,
 ) -> list[LabelStore]:
     """Return each source of labels that was given. `names` are the objects', if X knows them."""
     sources = {}
@@ -54,7 +55,8 @@ def gather_labels(
     if must_link is not None or cannot_link is not None:
         links = {"must_link": must_link, "cannot_link": cannot_link}
         rows: dict[str, Any] = {
-            name: link_rows(given, name, X, n_objects, names) for name, given in links.items()
+            name: link_rows(given, name, X, n_objects, names, is_split)
+            for name, given in links.items()
         }
         stores["links"] = store_of(PairLabels.from_pairs(n_objects, **rows, names=None))
     return list(stores.values())

@@ -8,6 +8,8 @@ from sklearn.gaussian_process.kernels import Kernel
 from sklearn.utils.validation import check_is_fitted
 
 from .._judging.evidence import Evidence
+from .._metric.familiarity import Familiarity
+from .._metric.model import Metric
 from .._numerics.axes import principal_axes
 from .._numerics.vectors import unit_rows
 from .._runtime.model import Fit, Model
@@ -69,8 +71,10 @@ class QQRKernel(PairMethods):
     """
 
     _output = "kernel"
+    _familiarity: Familiarity | None = None
 
-    def _shape(self, fit: Fit) -> tuple[Fit, int]:
+    def _shape(self, fit: Fit, X: Any) -> tuple[Fit, int]:
+        self._familiarity = Familiarity.of(fit.model, X) if isinstance(fit.model, Metric) else None
         width = fit.vectors.shape[1]
         rank = min(max(self.n_components or width, 2), width)
         if rank < width:
@@ -80,8 +84,7 @@ class QQRKernel(PairMethods):
             evidence = fit.evidence_within(axes)
             fit = replace(fit, model=Truncated(fit.model, axes, evidence), vectors=cut)
             if fit.result is None:
-                a, b = (None if cut is None else cut / float(self.R) for cut in (self.a, self.b))
-                fit = replace(fit, thresholds=evidence.thresholds(a, b, fit.thresholds))
+                fit = replace(fit, cuts=evidence.cuts(fit.cuts))
         return fit, rank
 
     @property
@@ -132,6 +135,8 @@ class QQRKernel(PairMethods):
     def as_gp_kernel(self) -> Kernel:
         """Return the fitted kernel for ``sklearn.gaussian_process``, unchanged by later fits.
 
+        Among rows like those of the fit it equals :meth:`pairwise`. Further away it fades into a
+        plain kernel of distance, so that the process grows unsure there.
         It has no hyperparameters. Multiply it by ``ConstantKernel()`` to learn a scale.
 
         Returns

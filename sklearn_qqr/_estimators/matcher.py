@@ -171,7 +171,7 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
             Text, numbers, dates and blanks. Stack two tables, with blanks where one lacks a column.
         y : PairLabels or array-like of shape (n,), optional
             High is a match and low is none. Any other pair that it lists is not suggested again.
-            An array gives the known group of each row, and None where it is unknown.
+            An array gives the known group of each row, and None or -1 where it is unknown.
         must_link, cannot_link : array-like of shape (n_pairs, 2), optional
             Matches and pairs that are none, as row positions or as text in X's index.
         sides : array-like of shape (n,), optional

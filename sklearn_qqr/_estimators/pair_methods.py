@@ -85,7 +85,7 @@ class PairMethods(BaseQQR):
     def predict_pairs(
         self, X: Any, Y: Any = None, *, pairs: Any = None, abstain: bool = True
     ) -> Array:
-        """Label pairs by where their similarity falls among the thresholds.
+        """Label pairs by where their similarity falls among `cuts_`.
 
         Parameters
         ----------
@@ -95,7 +95,7 @@ class PairMethods(BaseQQR):
             Label only these pairs of rows of X; Y must be None. They are positions, or names as
             in the fit's labels and X's index.
         abstain : bool, default=True
-            Whether a pair between `a` and `b` is called moderate though no label was. If False it
+            Whether a pair between the cuts is called moderate though no label was. If False it
             gets the likeliest level that the fit saw. Labels built with two levels of your own
             are always answered in those.
 
@@ -106,7 +106,7 @@ class PairMethods(BaseQQR):
         """
         check_is_fitted(self)
         values, scale = self._similarities(X, Y, pairs, self._model), self._scale
-        thresholds = self.thresholds_ / self.R_
+        thresholds = self.cuts_ / self.R_
         codes = np.array(values > thresholds[0] + self._slack, np.int8)
         for threshold in thresholds[1:]:
             codes += values >= threshold - self._slack
@@ -137,7 +137,7 @@ class PairMethods(BaseQQR):
             own = store.code_matrix()
         else:
             own = store.look_up(*query_rows(pairs, X, store.n_objects, store.names, True).T)[0]
-        lower, upper = Thresholds.fixed(self.thresholds_ / self.R_).edges(0.0)
+        lower, upper = Thresholds.fixed(self.cuts_ / self.R_).edges(0.0)
         meets = (lower[own] - self._slack <= values) & (values <= upper[own] + self._slack)
         np.copyto(codes, own, where=meets & (own != UNKNOWN))
 
@@ -173,9 +173,9 @@ class PairMethods(BaseQQR):
         """
         values, evidence = self._similarities(X, Y, pairs, self._judged), self._model.evidence()
         if len(evidence.levels) == 1:
-            warn(
-                f"Every label of the fit was {self._scale.names[evidence.levels[0]]!r}, so the one "
-                "column is that level's, and is 1 for all pairs. Label pairs of another level."
+            raise ValueError(
+                f"Every label of the fit was {self._scale.names[evidence.levels[0]]!r}, so it has "
+                "no probabilities. Label pairs of another level, or rank pairs by pairwise."
             )
         require_memory(
             8.0 * values.size * (4 + 3 * len(evidence.levels)),
@@ -245,9 +245,9 @@ class PairMethods(BaseQQR):
             return self.result_.worst_pairs(n_pairs)
         vectors, store = self._training_vectors(X, "worst_pairs"), self._labels
         pairs, values = doubtful_labels(vectors, store, self._model.evidence(), n_pairs)
-        thresholds = self.thresholds_ / self.R_
+        thresholds = self.cuts_ / self.R_
         if self._judged is not self._model:
-            thresholds = self._model.evidence().thresholds(None, None, thresholds)
+            thresholds = self._model.evidence().cuts(thresholds)
         lower, upper = Thresholds.fixed(thresholds).edges(0.0)
         lower[LOW] = -1
         excess = np.abs(values - np.clip(values, lower[pairs.codes], upper[pairs.codes]))

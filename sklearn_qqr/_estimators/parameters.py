@@ -12,16 +12,14 @@ from .._maps.feature_fit import fit_feature_map
 from .._metric.fit import fit_metric
 from .._quantify.choice import Output, choose_model
 from .._quantify.label_model import fit_labels
-from .._quantify.run import Options
+from .._quantify.run import Options, refuse_oversized_matrix
 from .._runtime.budget import Budget
 from .._runtime.model import Fit, Settings
-from .._runtime.notices import warn, warn_unused
+from .._runtime.notices import warn_unused
 from .._runtime.threads import allowed_threads, one_pool, threads_for
 from .._tables.targets import TARGET_TYPES
 
 KERNELS_WITH_GAMMA = ("rbf", "laplacian", "poly", "polynomial", "sigmoid", "chi2")
-# What stands in for an infinite C with features, where labels cannot be hard.
-LARGEST_C = 1000.0
 
 
 def check_parameters(given: SimpleNamespace) -> None:
@@ -76,19 +74,33 @@ def _settings(given: SimpleNamespace, X: Any, rank: int | None, progress: Any) -
     check_within_range("a", given.a, given.R)
     C = 1.0 if given.C is None else check_price(given.C)
     if C is None:
-        warn(f"With features the labels cannot be hard, so C=inf is fitted as C={LARGEST_C:g}.")
+        raise ValueError("With features the labels cannot be hard. Give a finite C, such as 1000.")
     a, b = (None if value is None else value / given.R for value in (given.a, given.b))
     return Settings(
         rank,
         a,
         b,
-        C or LARGEST_C,
+        C,
         given.kernel,
         given.gamma,
         Budget(given.tol, given.max_iter, verbose=bool(given.verbose), on_progress=progress),
         make_generator(given.random_state),
         allowed_threads(),
     )
+
+
+def refuse_oversized_labels(given: SimpleNamespace, output: Output, X: Any) -> None:
+    """Reading a large matrix takes long, so what the solver would refuse is refused before."""
+    model, rank = choose_model(
+        output,
+        has_features=False,
+        solver=given.solver,
+        rank=given.rank,
+        n_components=given.n_components,
+        thresholds_given=given.a is not None or given.b is not None,
+        two_levels=True,  # not yet known, and with two the model that takes more objects runs
+    )
+    refuse_oversized_matrix(X, given.solver if model == "exact" else model)
 
 
 def fit_model(

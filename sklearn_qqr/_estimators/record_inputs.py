@@ -9,11 +9,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from .._labels.cells import as_cells, numbers_in
 from .._labels.names import abridge
 from .._labels.store import LabelStore
 from .._records.cells import cell_text
-from .._runtime.notices import warn
 from .._tables.pair_labels import PairLabels, store_of
 from .._typing import Array
 from .inputs import combine_labels, gather_labels
@@ -99,14 +97,9 @@ def are_equal(one: Any, other: Any) -> bool:
 
 
 def read_answers(X: Any, sides: Array, y: Any, must_link: Any, cannot_link: Any) -> LabelStore:
-    reading: dict[str, Any] = {"target_type": "classes", "unlabeled": np.nan}
+    # -1 is what `predict` gives for a record that is in no group.
+    reading: dict[str, Any] = {"target_type": "classes", "unlabeled": -1}
     stores = gather_labels(X, len(sides), y, None, must_link, cannot_link, **reading)
-    if (
-        y is not None
-        and not isinstance(y, PairLabels)
-        and (count := np.sum(numbers_in(as_cells(y).ravel()) == -1)) > 1
-    ):
-        warn(f"-1 in y is read as one group of {count:,} rows. If it means unknown, give None.")
     store = combine_labels(stores, "fit") if stores else LabelStore(len(sides))
     return _checked_against(X, sides, store)
 

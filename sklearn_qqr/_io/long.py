@@ -14,7 +14,6 @@ import numpy as np
 from .._labels.cells import is_missing, is_number, meaning
 from .._labels.levels import Scale
 from .._labels.names import name_key
-from .._runtime.notices import warn
 from .._tables.headers import count_known, words_of
 from .._tables.tables import LongTable, sampled
 from .grid import Grid
@@ -114,16 +113,16 @@ class _Body:
 
         return bool(self.values) and set(self.columns) <= set(row) and all(map(suits, self.values))
 
-    def report_left_out(self, at: int, below: int) -> None:
-        """Warn of a labelled pair that is left out, and of any full row `below` the header."""
+    def refuse_leaving_out(self, at: int, below: int) -> None:
+        """Refuse to leave out a labelled pair, or any full row `below` the header."""
         row, lines = self.grid.row(at), self.grid.lines
         set_off = (
             np.median(np.diff(lines[:200])) == 1 < np.diff(lines[max(at - 1, 0) : at + 2]).max()
         )
         shaped = at > below and sorted(row) == self.columns and not set_off
         if self.is_labelled_pair(row) or (shaped and not self.is_header(row)):
-            warn(
-                f"Line {lines[at]}, {list(row.values())}, is left out as a title or a note. If it "
+            raise ValueError(
+                f"Line {lines[at]}, {list(row.values())}, may be a title or a note. If it "
                 "is one, start it with '# '. If it is a pair, move it among the others."
             )
 
@@ -154,18 +153,18 @@ class _Body:
             or (misshapen and (set_off or len(row) > len(self.columns) + 1))
         )
 
-    def doubt(self, row: Row, line: int, as_header: bool) -> None:
-        """Warn where a first row of plain words could be the header or a pair."""
+    def refuse_if_doubtful(self, row: Row, line: int, as_header: bool) -> None:
+        """Refuse a first row of plain words that could be the header or a pair."""
         if count_known(list(row.values())) or self.recurs(row):
             return
         if as_header and not all(map(self.recurs, self._others(row)[:20])):
-            warn(
-                f"Line {line}, {list(row.values())}, is read as the header. If it is a pair, "
+            raise ValueError(
+                f"Line {line}, {list(row.values())}, may be the header. If it is a pair, "
                 "correct its label. If it is the header, pass its cells in columns=."
             )
         elif not (as_header or self.values or re.search(r"\d", str(list(row.values())))):
-            warn(
-                f"Line {line}, {list(row.values())}, is read as a pair. If it is the header, "
+            raise ValueError(
+                f"Line {line}, {list(row.values())}, may be a pair. If it is the header, "
                 "pass its cells in columns=. If it is a pair, pass columns=(0, 1)."
             )
 
@@ -198,7 +197,7 @@ def _find_header(body: _Body, columns: Sequence[Any] | None) -> tuple[int | None
     header_at = wide[-1] if wide and not body.is_prose(rows[wide[-1]]) else None
     if columns is None and (body.values or len(body.columns) == 2):
         at = first if header_at is None else header_at
-        body.doubt(rows[at], body.grid.lines[at], header_at is not None)
+        body.refuse_if_doubtful(rows[at], body.grid.lines[at], header_at is not None)
     return header_at, first
 
 
@@ -216,7 +215,7 @@ def find_long(
         start += 1
     header = dict(enumerate(commented or ())) if header_at is None else grid.row(header_at)
     for at in {*range(start), *range(end, len(grid))} - {header_at}:
-        body.report_left_out(at, -1 if header_at is None else header_at)
+        body.refuse_leaving_out(at, -1 if header_at is None else header_at)
     rows = grid[start:end]
     if header_at is not None and len(rows):
         # Files that were joined end to end repeat their header.
@@ -229,7 +228,7 @@ def find_long(
     others = [row for row in body.rows if row != header]
     if len(header) > 2 and _has_unheaded_row_numbers(others, max(header)):
         header = {at + 1: cell for at, cell in header.items()}  # R does not head its row numbers
-    _report_surplus(rows, max([*header] or body.columns or [MAX_COLUMNS]))
+    _refuse_surplus(rows, max([*header] or body.columns or [MAX_COLUMNS]))
     first = min([*header, rows.filled_columns[0]])
     places = np.arange(first, min(max([*header, rows.filled_columns[-1]]) + 1, first + MAX_COLUMNS))
     places = places[places < grid.codes.shape[1]]
@@ -241,12 +240,12 @@ def find_long(
     )
 
 
-def _report_surplus(rows: Grid, last: int) -> None:
+def _refuse_surplus(rows: Grid, last: int) -> None:
     beyond = np.flatnonzero(rows.codes.indices[rows.codes.indptr[1:] - 1] > last)
     if len(beyond):
-        warn(
+        raise ValueError(
             f"Line {rows.lines[beyond[0]]}, {list(rows.row(beyond[0]).values())[:12]}, has more "
-            f"cells than the table has columns ({len(beyond):,} such lines), so it may be misread. "
+            f"cells than the table has columns ({len(beyond):,} such lines). "
             "Put quotes around a cell that holds the delimiter, or give the column a header."
         )
 

@@ -172,10 +172,11 @@ def _checked(store: LabelStore) -> LabelStore:
             f"A spreadsheet's error, {failed}, stands in place of an object's name. Correct those "
             "cells, or delete their rows."
         )
-    marked = [name for name in names if name.startswith("#")]
-    if store.order_is_incidental and len(marked) == 1:
-        warn(
-            f"{marked[0]!r} is read as a name. If its line is a comment, delete it. If it is a "
+    marked = [name for name in names if name.startswith("# ")]
+    # Without a label, nothing else tells a comment with a comma from a pair.
+    if store.order_is_incidental and len(marked) == 1 and not store.counts[:-1].any():
+        raise ValueError(
+            f"{marked[0]!r} may be a comment or a name. If it is a comment, delete its line. If a "
             "name, list the objects in names=."
         )
     return store

@@ -18,7 +18,6 @@ from .._labels.cells import (
 )
 from .._labels.levels import Scale
 from .._labels.names import name_key
-from .._runtime.notices import warn
 from .._tables.headers import are_twins, count_known, names_a_value
 from .._typing import Array
 from .grid import Grid
@@ -61,11 +60,11 @@ def _are_ids(table: Array, at: int, scale: Scale) -> bool:
     return distinct and named and (_keys(side) <= _keys(table[0]) or is_blank(corner))
 
 
-def _doubt_ids(table: Array) -> None:
+def _refuse_doubtful_ids(table: Array) -> None:
     are_plain = _is_rising(table[0, 1:]) and not _has_fractions(table[0, 1:])
     if all(map(is_missing, table.diagonal())) and not are_plain:
-        warn(
-            "The first row and column are read as the objects' ids. If they are values, pass "
+        raise ValueError(
+            "The first row and column may be the objects' ids, or values. If they are values, pass "
             f"names=range({len(table)}). If they are ids, list them in names=."
         )
 
@@ -89,7 +88,7 @@ def _named_on_both_sides(table: Array, scale: Scale, are_listed: bool) -> Any:
         if not _are_ids(table, at, scale):
             return None
         if at == 0 and not are_listed:
-            _doubt_ids(table)
+            _refuse_doubtful_ids(table)
     if at == 0 and not is_blank(corner) and is_blank(table[0, -1]) and n_shared + 1 >= len(side):
         names = table[0, :-1]  # R writes no corner cell
     # Columns before the names, such as row numbers or a drug's class, are not objects.

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from .._labels.levels import Scale
-from .._runtime.notices import warn
 from .._tables.headers import count_known
 from .._typing import Array
 from .grid import SMALL_INTEGER, Chunk, Grid, require_room
@@ -179,7 +178,10 @@ def _has_quoted_cells(text: str, delimiter: str, name: str) -> bool:
             return True
         ends = (line.rpartition(delimiter)[2] for line in text.split("\n")[1:200])
         if delimiter != "\t" and min(widths) > 2 and all(map(Scale().is_value, ends)):
-            warn(f"Line {_first_open(text)} of {name} opens a quote that runs on over whole rows.")
+            raise ValueError(
+                f"Line {_first_open(text)} of {name} opens a quote that runs on over whole rows. "
+                "Close it on that line, or remove it."
+            )
         return delimiter != "\t"
     if delimiter == "\t" and 5 * text.count('\n"') <= 4 * text.count("\n"):
         return False  # files with tabs often use no quoting

@@ -5,7 +5,6 @@ import numpy as np
 from .._labels.cells import blanks, is_number
 from .._labels.levels import Scale
 from .._labels.names import name_key
-from .._runtime.notices import warn
 from .._tables.tables import LongTable, sampled
 from .grid import Grid
 from .square import MAX_TITLE_ROWS, without_notes
@@ -26,12 +25,7 @@ def find_two_way(grid: Grid, scale: Scale) -> LongTable:
     rows, columns = np.nonzero(~blanks(body))
     cells = np.column_stack([side[rows], header[columns], body[rows, columns]])
     own = np.array([name_key(one) == name_key(other) for one, other, _ in cells], bool)
-    if own.any():
-        warn(
-            f"{cells[own][0, 0]!r} names a row and a column, which are read as one object. If they "
-            "are two, rename one."
-        )
-    cells = cells[~own]
+    cells = cells[~own]  # a name is one object, so these are left out as a square's diagonal is
     return LongTable(
         ["row", "column", "value"], cells[sampled(len(cells))], lambda at: cells[:, at]
     )

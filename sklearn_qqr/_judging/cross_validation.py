@@ -50,6 +50,13 @@ class Products:
         return Products(factor * self.pairs, factor * self.gallery, factor * self.squares)
 
 
+def _asker_first(pairs: Pairs, crowding: Array | None) -> Array:
+    ends = np.array([pairs.first, pairs.second])
+    if crowding is None:
+        return ends
+    return np.where(crowding[ends[0]] <= crowding[ends[1]], ends, ends[::-1])
+
+
 @dataclass(frozen=True)
 class Fold:
     """`pairs` are hidden from the fit, and `queries` are the places of some similar ones.
@@ -62,6 +69,7 @@ class Fold:
     pairs: Pairs
     queries: Array  # (n_queries,)
     gallery: Array  # (n_gallery,): the objects among which a query's partner is ranked
+    crowding: Array | None = None  # (n_objects,): if given, the less crowded end of a query asks
 
     @cached_property
     def kept(self) -> Array:
@@ -79,14 +87,18 @@ class Fold:
         return self.held_out[self.pairs.first]
 
     @cached_property
+    def _askers_and_partners(self) -> Array:
+        return _asker_first(self.pairs[self.queries], self.crowding)
+
+    @property
     def query_rows(self) -> Array:
-        return self.pairs.first[self.queries]
+        return np.asarray(self._askers_and_partners[0])
 
     @cached_property
     def voters(self) -> tuple[Array, Array]:
         """Who votes, and who votes wrongly, of each query's own partner and the gallery."""
         store, n, query_rows = self.store, self.store.n_objects, self.query_rows[:, None]
-        partners = self.pairs.second[self.queries, None]
+        partners = self._askers_and_partners[1][:, None]
         first, second = (ends[store.codes > LOW] for ends in store.listed())
         links = sparse.csr_array((np.ones(len(first), bool), (first, second)), (n, n))
         linked = (links + links.T)[self.query_rows][:, self.gallery].toarray()
@@ -129,11 +141,25 @@ class Fold:
         return np.asarray((~keys & 1).astype(np.float32) @ (1 / ranks / (ranks + 1)))
 
 
+def _crossed_links(
+    store: LabelStore, links: Pairs, crowding: Array, count: int, rng: np.random.Generator
+) -> Pairs:
+    """Return low pairs that join the kinds which the `links` join: askers and others' partners."""
+    askers = rng.choice(_asker_first(links, crowding)[0], count)
+    partners = rng.choice(_asker_first(listed_pairs(store), crowding)[1], count)
+    crossed = Pairs(askers, partners, *store.look_up(askers, partners))
+    return crossed[(crossed.codes == LOW) & (askers != partners)]
+
+
 def _held_out_pairs(
-    store: LabelStore, held_out: Array, count: int, rng: np.random.Generator
+    store: LabelStore, held_out: Array, count: int, crowding: Array | None, rng: np.random.Generator
 ) -> Pairs:
     """Return pairs of a held-out object with any other, the held-out one first."""
     pairs = sample_pairs(store, count, MAX_PAIRS, rng, among=held_out)
+    if crowding is not None and len(links := pairs[pairs.codes > LOW]):
+        lows = _crossed_links(store, links, crowding, count, rng)
+        lows = lows[held_out[lows.first] | held_out[lows.second]]
+        pairs = Pairs.join([lows, links]) if len(lows) else pairs
     ends = np.array([pairs.first, pairs.second])
     first, second = np.where(held_out[pairs.first], ends, ends[::-1])
     return replace(pairs, first=first, second=second)
@@ -197,6 +223,7 @@ class CrossValidation:
         n_labels: int,
         rng: np.random.Generator,
         units: Array | None = None,
+        crowding: Array | None = None,
     ) -> "CrossValidation":
         """`copies` numbers the distinct rows. Those, or coarser `units`, are held out whole."""
         units = copies if units is None else units
@@ -211,15 +238,14 @@ class CrossValidation:
         top = np.flatnonzero(store.counts).max(initial=LOW + 1)
         for fold in rng.permutation(n_parts)[:n_folds]:
             held_out = fold_of == fold
-            new = _held_out_pairs(store, held_out, MAX_PAIRS // n_folds, rng)
+            new = _held_out_pairs(store, held_out, MAX_PAIRS // n_folds, crowding, rng)
             pairs = Pairs.join([new, _hidden_pairs(store, held_out, rng)])
             pairs = pairs[copies[pairs.first] != copies[pairs.second]]
             # Where everything is alike, a vote has no wrong answer.
             queries = np.flatnonzero(pairs.codes == top if store.counts[:top].any() else [])
             queries = queries if store.is_by_row else rng.permutation(queries)
-            folds.append(
-                Fold(store, held_out, pairs, queries[: ENOUGH_HELD_OUT // n_folds], gallery)
-            )
+            queries = queries[: ENOUGH_HELD_OUT // n_folds]
+            folds.append(Fold(store, held_out, pairs, queries, gallery, crowding))
         return cls(folds, units)
 
     def products(self, rows: Iterable[Any]) -> list[Products]:

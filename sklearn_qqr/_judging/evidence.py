@@ -83,16 +83,15 @@ class Evidence:
         chances *= self.shares[self.levels] if shares is None else shares
         return chances / chances.sum(axis=-1, keepdims=True)
 
-    def thresholds(self, a: float | None, b: float | None, default: Array) -> Array:
-        """Keep those that are given, and cut where each level gets its share of these pairs."""
-        found, codes, order = default.copy(), self.pairs.codes, np.argsort(self.values)
-        if len(np.unique(codes)) > 1 and (a is None or b is None):
-            totals = np.bincount(codes, self.pairs.weights)
-            weights = (self.pairs.weights / totals[codes] * self.shares[codes])[order]
-            below = (np.cumsum(weights) - weights / 2) / weights.sum()
-            wanted = np.cumsum(self.shares)[:-1]
-            if not self.shares[1:-1].any():
-                wanted += BETWEEN_SHARE * min(self.shares[[0, -1]]) * np.linspace(-1, 1, len(found))
-            found = np.interp(wanted, below, self.values[order])
-        found[0], found[-1] = found[0] if a is None else a, found[-1] if b is None else b
-        return np.clip(found, -1 if a is None else a, 1 if b is None else b)
+    def cuts(self, default: Array) -> Array:
+        """Cut where each level gets its share of these pairs. One level gives the `default`."""
+        codes, order = self.pairs.codes, np.argsort(self.values)
+        if len(np.unique(codes)) < 2:
+            return default
+        totals = np.bincount(codes, self.pairs.weights)
+        weights = (self.pairs.weights / totals[codes] * self.shares[codes])[order]
+        below = (np.cumsum(weights) - weights / 2) / weights.sum()
+        wanted = np.cumsum(self.shares)[:-1]
+        if not self.shares[1:-1].any():
+            wanted += BETWEEN_SHARE * min(self.shares[[0, -1]]) * np.linspace(-1, 1, len(default))
+        return np.clip(np.interp(wanted, below, self.values[order]), -1, 1)

@@ -8,6 +8,8 @@ from .._labels.store import LabelStore, pair_keys
 from .._typing import Array
 from .concordance import concordance
 
+# So many labels would have shown it if they had anything to teach, so the user is told.
+LEAST_LABELS_TO_WARN = 200
 NOTHING_HELD_OUT = {"learned": np.nan, "plain": np.nan, "error": np.nan, "n_pairs": np.nan}
 
 

@@ -91,6 +91,8 @@ class Scale:
             codes.update({w: code for code, words in enumerate(_STANDARD_SPELLINGS) for w in words})
         else:
             codes.update({meaning(name): code for code, name in enumerate(self.names)})
+        if [*map(meaning, self.own_levels or ())] == [-1, 1]:
+            codes[0.0] = UNKNOWN  # as in a published set of constraints
         return codes
 
     def knows(self, cells: Array) -> Array:

@@ -58,6 +58,13 @@ class LabelStore:
         only_classes = self.rest == UNKNOWN and (self.codes == UNKNOWN).all()
         return self.targets is not None or bool(self.classes is not None and only_classes)
 
+    @cached_property
+    def has_links_alone(self) -> bool:
+        """Whether all that was stated about single pairs is that some are high."""
+        is_stated = self.codes != UNKNOWN
+        is_listed = self.classes is None and self.targets is None
+        return bool(is_listed and (self.codes[is_stated] == self.scale.high).all())
+
     def listed(self) -> tuple[Array, Array]:
         return np.divmod(self.keys, max(self.n_objects, 1))
 

@@ -48,11 +48,11 @@ def _centred(metric: Metric) -> Metric:
     return replace(metric, geometry=replace(metric.geometry, origin=None))
 
 
-def _thresholds(vectors: Array, evidence: Evidence) -> Array:
+def _cuts(vectors: Array, evidence: Evidence) -> Array:
     """Cut the map's similarities so that the levels get the shares that they have in the labels."""
     values = pair_products(vectors, evidence.pairs.first, vectors, evidence.pairs.second)
     aims = np.ones(len(evidence.shares) - 1)
-    return replace(evidence, values=values).thresholds(None, None, aims)
+    return replace(evidence, values=values).cuts(aims)
 
 
 def fit_feature_map(X: Any, store: LabelStore, settings: Settings) -> Fit:
@@ -101,6 +101,12 @@ def fit_feature_map(X: Any, store: LabelStore, settings: Settings) -> Fit:
     )
     assert metric.held_out is not None
     vectors = model.vectors(X)
-    thresholds = _thresholds(vectors, metric.held_out)
-    fit = Fit(model, vectors, thresholds, descent.n_iter, complaints)
-    return replace(fit, plain_values=learned.plain_values())
+    return Fit(
+        model=model,
+        vectors=vectors,
+        thresholds=learned.task.aims.thresholds,
+        cuts=_cuts(vectors, metric.held_out),
+        n_iter=descent.n_iter,
+        complaints=complaints,
+        validation_scores=learned.validation_scores(),
+    )

@@ -141,10 +141,20 @@ class MapFit:
         layout = self.relax(Layout(points, start.radii, prior), ROUGH, inliers, ROUNDS_PER_STAGE)
         return self._scored(layout, replace(self.likelihood, sharpness=ROUGH.sharpness))
 
-    def layout(self, n_dimensions: int) -> Layout:
-        """Try a start for each guess at which links are false, and finish the best."""
+    def _starts(self, n_dimensions: int) -> list[tuple[Layout, Pairs]]:
+        """Return a start for each guess at which links are false."""
         guesses = [self.links[mask] for mask in inlier_masks(self.links, self.store.n_objects)]
-        starts = [(self._start(inliers, n_dimensions), inliers) for inliers in guesses]
+        return [(self._start(inliers, n_dimensions), inliers) for inliers in guesses]
+
+    def sketch(self, n_dimensions: int) -> Array:
+        """Return the best start after one round. It foresees a little less than a whole layout."""
+        start, inliers = min(self._starts(n_dimensions), key=lambda start: start[0].loss)
+        start = replace(start, prior=Prior(start.points, self.ridge))
+        return self.relax(start, FLATTENED, inliers, n_rounds=1).points
+
+    def layout(self, n_dimensions: int) -> Layout:
+        """Relax each start, and finish the best."""
+        starts = self._starts(n_dimensions)
         if self.store.n_objects > MAX_OBJECTS_FOR_ALL_STARTS:
             starts = [min(starts, key=lambda start: start[0].loss)]
         roughs = [(self._rough(*start), start[1]) for start in starts]

@@ -44,21 +44,47 @@ def are_wild(lengths: Array) -> Array:
     return np.asarray((lengths > longest) & (longest > 0))
 
 
+@stored_as("cell limits")
+@dataclass(frozen=True, eq=False)
+class CellLimits:
+    """A cell more than `reach` outside its column's usual range is wild, such as a code -9999."""
+
+    low: Array  # (n_features,), as the others are
+    high: Array
+    reach: Array
+
+    @classmethod
+    def of(cls, X: Any) -> "CellLimits | None":
+        if is_sparse_by_nature(X) or X.shape[0] < 10:
+            return None
+        n_wild = _most_wild(X.shape[0])
+        low, high = np.sort(dense(X), axis=0)[[n_wild, -1 - n_wild]]
+        # A flag that is rarely set has no range, so it is judged against the other columns'.
+        return cls(low, high, WILD * np.where(high > low, high - low, (high - low).max() or np.inf))
+
+    def are_wild(self, X: Array) -> Array:
+        return np.asarray((self.low - self.reach > X) | (self.high + self.reach < X))
+
+    def clip(self, X: Array, cells: Array) -> Array:
+        return np.where(cells, np.clip(X, self.low, self.high), X) if cells.any() else X
+
+    def mended(self, X: Any) -> Array:
+        """Clip the wild cells. A row that is mostly wild is truly far away, and stays there."""
+        X = dense(X)
+        cells = self.are_wild(X)
+        return self.clip(X, cells & (cells.mean(axis=1, keepdims=True) <= 0.5))
+
+
 def without_wild_cells(X: Any) -> Any:
-    """Return a copy for statistics, in which a code such as -9999 no longer sets the scale."""
+    """Return the rows for statistics, in which no wild cell or row sets the scale."""
     if is_sparse_by_nature(X):
         X = sparse.csr_array(X, dtype=float, copy=True)
         lengths = np.sqrt(X.multiply(X).sum(axis=1))
         X.data[np.repeat(are_wild(lengths), np.diff(X.indptr))] = 0
         return X
     X = dense(X)
-    if len(X) < 10:
-        return X
-    n_wild = _most_wild(len(X))
-    low, high = np.sort(X, axis=0)[[n_wild, -1 - n_wild]]
-    # A flag that is rarely set has no range, so it is judged against the other columns'.
-    reach = WILD * np.where(high > low, high - low, (high - low).max() or np.inf)
-    return np.where((low - reach <= X) & (high + reach >= X), X, np.clip(X, low, high))
+    limits = CellLimits.of(X)
+    return X if limits is None else limits.clip(X, limits.are_wild(X))
 
 
 def column_statistics(X: Any) -> tuple[Array, Array]:
@@ -102,7 +128,7 @@ class Rows:
 @stored_as("coordinates")
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """`(x - mean) * scale`, after an optional division by the row's length, then any `warp`.
+    """`(x - mean) * scale`, after any `limits` and division by the row's length, then any `warp`.
 
     For wide input, `principal` holds the axes that are kept exactly, and `hashing` (sparse, a few
     signs a row) folds what they leave into fewer columns, keeping inner products on average.
@@ -117,6 +143,7 @@ class Coordinates:
     far: float = 1e6  # a scaled value this large is far from everything, and larger ones overflow
     stays_sparse: bool = False
     warp: Warp | None = None
+    limits: CellLimits | None = None
 
     @property
     def is_wide(self) -> bool:
@@ -124,6 +151,7 @@ class Coordinates:
 
     def scaled(self, X: Any) -> tuple[Any, Array]:
         """Return rows, and an offset to subtract from them that would make sparse rows dense."""
+        X = X if self.limits is None else self.limits.mended(X)
         X = sparse.csr_array(X, dtype=float) if self.stays_sparse else X.astype(float)
         X = normalize(X) if self.unit_rows else X
         if self.stays_sparse or (sparse.issparse(X) and X.shape[1] > MAX_WIDTH):

@@ -1,6 +1,6 @@
 """Training the parts that act on every object, by small steps on batches of pairs.
 
-They minimise the loss on pairs, with no penalty. They could meet almost any labels, so what limits
+They minimise a loss on pairs, with no penalty. They could meet almost any labels, so what limits
 them is the number of steps, and that is chosen on held-out labels.
 """
 
@@ -26,6 +26,7 @@ CUT_STRIDE, MAX_PASSES = 0.015, 32
 # Each learner's arrays.
 Parameters = list[list[Array]]
 Backward = Callable[[Array, Array], list[Array]]
+BackwardAmong = Callable[[Array], list[Array]]
 
 
 class Learner(Protocol):
@@ -39,6 +40,20 @@ class Learner(Protocol):
 
     def forward(self, parameters: list[Array], ends: Array) -> tuple[Array, Array, Backward]:
         """Return the products of the pairs `ends.T`, their rows' squares, and the way back."""
+
+    def among(self, parameters: list[Array], rows: Array) -> tuple[Array, BackwardAmong]:
+        """Return the products of all these rows, and the way back from symmetric slopes."""
+
+
+class Objective(Protocol):
+    """A loss on batches of `pairs`. `arrays` are its own parameters, which move too."""
+
+    learners: Sequence[Learner]
+    pairs: Pairs
+    arrays: list[Array]
+
+    def slopes(self, parameters: Parameters, batch: Pairs) -> list[Array]:
+        """Return the slopes in the learners' arrays, and then in its own."""
 
 
 def similarities_and_backward(
@@ -57,24 +72,44 @@ def similarities_and_backward(
     return values, backward
 
 
-class Descent:
-    """Adam with one second moment for each array, so that a rotation of X changes nothing.
+class Intervals:
+    """The loss on pairs, which are rows of the learners.
 
-    `given` holds the thresholds, with NaN for those to learn. `pairs` are rows of the learners.
+    Those are only a part of the vector, so a and b do not bind them: the thresholds move too.
     """
 
     def __init__(
         self,
         learners: Sequence[Learner],
-        *,
         pairs: Pairs,
-        given: Array,
+        *,
+        n_cuts: int,
         gap: float,
         rng: np.random.Generator,
     ) -> None:
-        self.learners, self.pairs, self.given, self.rng = learners, pairs, given, rng
-        self.gap, self.n_steps = gap, 0
-        self.mean = [[array.copy() for array in part.start] for part in learners]
+        self.learners, self.pairs = learners, pairs
+        some = pairs[rng.permutation(len(pairs))[: 2 * PAIRS_PER_STEP]]
+        values = self._forward([part.start for part in learners], some)[0]
+        self.loss = IntervalLoss.starting_at(values, some.codes, n_cuts, gap)
+        self.arrays = [self.loss.cuts]
+
+    def _forward(self, parameters: Parameters, batch: Pairs) -> tuple[Array, BackwardAmong]:
+        ends = np.array([batch.first, batch.second])
+        return similarities_and_backward(self.learners, parameters, ends)
+
+    def slopes(self, parameters: Parameters, batch: Pairs) -> list[Array]:
+        values, backward = self._forward(parameters, batch)
+        _, by_values, by_cuts = self.loss(values, batch)
+        return [*backward(by_values), by_cuts]
+
+
+class Descent:
+    """Adam with one second moment for each array, so that a rotation of X changes nothing."""
+
+    def __init__(self, objective: Objective, rng: np.random.Generator) -> None:
+        self.objective, self.learners, self.pairs = objective, objective.learners, objective.pairs
+        self.rng, self.n_steps = rng, 0
+        self.mean = [[array.copy() for array in part.start] for part in self.learners]
         self._steps = self._run()
 
     def _batches(self) -> Iterator[Pairs]:
@@ -87,24 +122,15 @@ class Descent:
 
     def _run(self) -> Iterator[None]:
         nested = [[array.copy() for array in part.start] for part in self.learners]
-
-        def forward(pairs: Pairs) -> tuple[Array, Callable[[Array], list[Array]]]:
-            ends = np.array([pairs.first, pairs.second])
-            return similarities_and_backward(self.learners, nested, ends)
-
-        some = self.pairs[self.rng.permutation(len(self.pairs))[: 2 * PAIRS_PER_STEP]]
-        loss = IntervalLoss.starting_at(forward(some)[0], some.codes, self.given, self.gap)
-        # The thresholds move too, as one more array, but are not averaged.
-        arrays = [*chain.from_iterable(nested), loss.cuts]
+        # The objective's own arrays move too, but are not averaged.
+        arrays = [*chain.from_iterable(nested), *self.objective.arrays]
         strides = [*chain.from_iterable(part.strides for part in self.learners), CUT_STRIDE]
         means = [*chain.from_iterable(self.mean)]
         momenta = [np.zeros_like(array) for array in arrays]
         squares = np.zeros(len(arrays))
         for step, batch in enumerate(self._batches(), 1):
-            values, backward = forward(batch)
-            _, by_values, by_cuts = loss(values, batch)
             # Momentum starts from rest, which keeps the first steps from overshooting.
-            for at, slope in enumerate([*backward(by_values), by_cuts]):
+            for at, slope in enumerate(self.objective.slopes(nested, batch)):
                 squares[at] += (np.vdot(slope, slope) - squares[at]) / step
                 momenta[at] *= 0.9
                 momenta[at] += slope

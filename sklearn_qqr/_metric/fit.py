@@ -7,6 +7,7 @@ import numpy as np
 
 from .._judging.concordance import concordance
 from .._judging.evidence import Evidence
+from .._judging.validation import LEAST_LABELS_TO_WARN, validation_scores
 from .._labels.store import LabelStore
 from .._numerics.axes import leading_axes
 from .._numerics.vectors import pair_products
@@ -15,13 +16,18 @@ from .._runtime.notices import PlainMetricWarning, warn
 from .._typing import Array
 from .all_rows import with_all_rows
 from .model import Metric, directions_of
-from .stages import choose_direction, choose_kernel_part, narrowed, with_direction, with_kernel_part
+from .stages import (
+    choose_direction,
+    choose_kernel_part,
+    narrowed,
+    with_direction,
+    with_kernel_part,
+    with_rows_left_out,
+)
 from .start import Start
 from .states import FitState, Folds
 from .task import Task
 
-# So many labels would have shown it if they had anything to teach, so the user is told.
-LEAST_LABELS_TO_WARN = 200
 # Features that score this well on held-out pairs leave nothing to learn.
 NEARLY_PERFECT = 0.995
 NO_BETTER_THAN_CHANCE = (
@@ -71,7 +77,12 @@ class MetricFit:
         max_iter = budget.max_iter or self.last.n_iter
         return [f"The metric did not converge in {max_iter} iterations. Raise max_iter or tol."]
 
-    def plain_values(self) -> Array:
+    def validation_scores(self) -> dict[str, float]:
+        held_out = self.evidence(self.folds)
+        plain = self._plain_values()
+        return validation_scores(held_out.values, plain, held_out.pairs, self.task.labels)
+
+    def _plain_values(self) -> Array:
         """Return the similarities that the plain features give the held-out pairs."""
         pairs = self.folds.cv.pairs
         objects, ends = np.unique([pairs.first, pairs.second], return_inverse=True)
@@ -116,6 +127,7 @@ def _learn_at_full_width(X: Any, start: Start) -> MetricFit:
     last, batches = with_all_rows(start, last, X)
     last = with_direction(start, last, direction)
     last = with_kernel_part(start, last, kernel, batches)
+    last = with_rows_left_out(start, last, kernel)
     has_learned = bool(strength or steps or weight)
     has_room = concordance(folds.values, start.cv.pairs) < NEARLY_PERFECT
     why_plain = NO_BETTER_THAN_PLAIN if has_room and not has_learned else ""
@@ -127,7 +139,7 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings) -> MetricFit:
     fit = _learn_at_full_width(X, Start(X, task))
     if settings.rank is None:
         return fit
-    last, folds = narrowed(task, fit.last, fit.folds, settings.rank)
+    last, folds = narrowed(fit.start, fit.last, fit.folds, settings.rank)
     return replace(fit, last=last, folds=folds)
 
 
@@ -139,9 +151,10 @@ def fit_metric(X: Any, store: LabelStore, settings: Settings) -> Fit:
     return Fit(
         model=metric,
         vectors=metric.vectors(X),
-        thresholds=metric.held_out.thresholds(settings.a, settings.b, learned.task.aims.thresholds),
+        thresholds=learned.task.aims.thresholds,
+        cuts=metric.held_out.cuts(learned.task.aims.thresholds),
         n_iter=learned.last.n_iter,
         complaints=learned.complaints,
         evidence_within=learned.evidence_within,
-        plain_values=learned.plain_values(),
+        validation_scores=learned.validation_scores(),
     )

@@ -53,6 +53,10 @@ class Geometry:
         return self.scale * (points + (points @ axes * changes) @ axes.T)
 
 
+def most_similar(pairs: Pairs) -> Pairs:
+    return pairs[pairs.codes == pairs.codes.max(initial=LOW + 1)]
+
+
 class Whitening:
     """Shrinks the axes along which similar objects differ, within the principal `subspace`."""
 
@@ -67,11 +71,11 @@ class Whitening:
             self.subspace = found.astype(np.float32)
         self.inside = points @ self.subspace  # (n_rows, n_axes)
         zeros = np.zeros((1, len(coordinates.mean)))
-        self.origin = coordinates(zeros).points[0].astype(np.float32)
+        self.origin = replace(coordinates, limits=None)(zeros).points[0].astype(np.float32)
         self.strengths = row_kind.strengths(self.origin)
 
     def _within_pairs(self, pairs: Pairs) -> tuple[Array, Array]:
-        similar = pairs[pairs.codes == pairs.codes.max(initial=LOW + 1)]
+        similar = most_similar(pairs)
         differences = self.inside[similar.first] - self.inside[similar.second]
         values, axes = eigh(differences.T @ differences, driver="evd", check_finite=False)
         return np.maximum(values, 0) / (values.mean() or 1), axes

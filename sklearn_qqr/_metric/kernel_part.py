@@ -27,6 +27,20 @@ def kernel_of(distances: Array, decay: float = DECAY, *, in_place: bool = False)
     return np.exp(values, out=values)
 
 
+def gaps_among(landmarks: Array) -> Array:
+    """Return each landmark's distance from the next."""
+    among = distances_between(landmarks, landmarks)
+    np.fill_diagonal(among, np.inf)
+    return np.asarray(among.min(axis=1, initial=2))
+
+
+def bumps_at(distances: Array, radii: Array) -> tuple[Array, Array]:
+    """Return each row's nearest landmark, and a column that is 1 there and 0 past its radius."""
+    nearest = distances.argmin(axis=1)
+    gaps = distances[np.arange(len(distances)), nearest][:, None]
+    return nearest, np.square(1 - np.square(np.minimum(gaps / radii[nearest, None], 1)))
+
+
 def weigh(points: Array, relevance: Array) -> Array:
     """`relevance` is a weight for each coordinate, or a symmetric matrix."""
     relevance = relevance.astype(points.dtype, copy=False)
@@ -61,7 +75,5 @@ class KernelPart:
         if not len(self.landmarks):
             return points @ self.coefficients + self.intercept
         features = points if self.decay is None else kernel_of(distances, self.decay)
-        nearest = distances.argmin(axis=1)
-        gaps = distances[np.arange(len(points)), nearest][:, None]
-        bumps = np.square(1 - np.square(np.minimum(gaps / self.radii[nearest, None], 1)))
+        nearest, bumps = bumps_at(distances, self.radii)
         return features @ self.coefficients + self.intercept - bumps * self.self_influence[nearest]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._typing import Array
-from .descent import Backward
+from .descent import Backward, BackwardAmong
 
 # A step moves a typical row by about this share of its length.
 LINEAR_STRIDE, COLUMN_STRIDE, RARITY_STRIDE = 0.05, 0.012, 0.04
@@ -39,6 +39,11 @@ class LinearLearner:
         products = np.einsum("ij,ij->i", *outputs)
         return products, np.einsum("kij,kij->ki", outputs, outputs), backward
 
+    def among(self, parameters: list[Array], rows: Array) -> tuple[Array, BackwardAmong]:
+        inputs = self.rows[rows]
+        outputs = inputs @ parameters[0]
+        return outputs @ outputs.T, lambda slopes: [inputs.T @ (slopes @ outputs)]
+
 
 class FixedColumns:
     """Columns that count in the similarity, and do not change."""
@@ -53,6 +58,9 @@ class FixedColumns:
 
     def forward(self, parameters: list[Array], ends: Array) -> tuple[Array, Array, Backward]:
         return np.einsum("ij,ij->i", *self.rows[ends]), self.squares[ends], lambda *_: []
+
+    def among(self, parameters: list[Array], rows: Array) -> tuple[Array, BackwardAmong]:
+        return self.rows[rows] @ self.rows[rows].T, lambda _: []
 
 
 class ColumnLearner:
@@ -94,6 +102,18 @@ class ColumnLearner:
 
         sums = (terms @ factors).reshape(3, -1)
         return sums[0], sums[1:], backward
+
+    def among(self, parameters: list[Array], rows: Array) -> tuple[Array, BackwardAmong]:
+        outputs = weighted(self.rows[rows], self.weights(parameters))
+        used = np.unique(outputs.indices)
+        filled = outputs[:, used]
+
+        def backward(by_products: Array) -> list[Array]:
+            slopes = np.zeros(outputs.shape[1], np.float32)
+            slopes[used] = (filled.T * (filled.T @ by_products)).sum(axis=1)
+            return [slopes, slopes @ self.terms]
+
+        return (filled @ filled.T).toarray(), backward
 
 
 def weighted(rows: Any, weights: Array) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 from .._labels.sampling import Pairs
 from .._typing import Array
 
-# Where a and b are not given, the kernel part is aimed at these.
+# a and b, where they are not given.
 WIDE_A, WIDE_B = 0.2, 0.8
 # Pairs keep this far from a threshold, or all would gather on it. The kernel has room for more.
 GAP, WIDE_GAP = 0.12, 0.5
@@ -23,18 +23,18 @@ KERNEL_MARGIN = 0.25
 
 @dataclass(frozen=True)
 class IntervalLoss:
-    """The mean squared violation of each threshold. Those that `are_learned` move, in place."""
+    """The mean squared violation of each threshold."""
 
     cuts: Array  # (n_levels - 1,)
     gap: float = WIDE_GAP
-    are_learned: Array | bool = False
 
     @classmethod
-    def starting_at(cls, values: Array, codes: Array, given: Array, gap: float) -> "IntervalLoss":
-        """Thresholds that are NaN in `given` start where they part the values as the labels do."""
-        below = (codes[:, None] <= np.arange(len(given))).mean(axis=0)
-        cuts = np.where(np.isnan(given), np.quantile(values, below), given)
-        return cls(cuts.astype(np.float32), gap, np.isnan(given))
+    def starting_at(cls, values: Array, codes: Array, n_cuts: int, gap: float) -> "IntervalLoss":
+        """The cuts start where they part the values as the labels do."""
+        if not len(values):
+            return cls(np.zeros(n_cuts, np.float32), gap)
+        below = (codes[:, None] <= np.arange(n_cuts)).mean(axis=0)
+        return cls(np.quantile(values, below).astype(np.float32), gap)
 
     def __call__(self, values: Array, pairs: Pairs) -> tuple[float, Array, Array]:
         """Return the loss, and its slopes in the values and in the cuts."""
@@ -42,8 +42,7 @@ class IntervalLoss:
         violations = np.maximum(self.gap - sides * (values - self.cuts[:, None]), 0)
         shares = violations * (pairs.weights / len(values))
         slopes = -2 * sides * shares
-        by_cuts = np.where(self.are_learned, -slopes.sum(axis=1), 0)
-        return float(np.vdot(shares, violations)), slopes.sum(axis=0), by_cuts
+        return float(np.vdot(shares, violations)), slopes.sum(axis=0), -slopes.sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,6 @@ class Aims:
     """
 
     thresholds: Array  # (n_levels - 1,)
-    given: Array  # the same, with NaN for those that are learned
     shared_length: float
     kernel_length: float
 
@@ -64,15 +62,11 @@ class Aims:
         low = (WIDE_A if b is None else min(WIDE_A, b)) if a is None else a
         high = max(WIDE_B, low) if b is None else b
         thresholds = np.linspace(low, high, n_cuts, dtype=float)
-        given = thresholds.copy()
-        if a is None or b is None:
-            given[(0 if a is None else 1) : (n_cuts if b is None else -1)] = np.nan
         # No part may vanish: a far row has only its direction, and a central one only the axis.
         squares = [1 if all_high else low, high - low + KERNEL_MARGIN, 1 - high]
         shared, kernel, direction = np.maximum(squares, 0.01)
         return cls(
             thresholds=thresholds,
-            given=given,
             shared_length=float(np.sqrt(shared / direction)),
             kernel_length=float(np.sqrt(kernel / direction)),
         )

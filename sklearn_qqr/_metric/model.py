@@ -18,6 +18,7 @@ from .direction import Direction
 from .geometry import Geometry
 from .kernel_part import KernelPart
 from .kernels import GivenKernel
+from .left_out import Unwhitening
 
 
 def batches_of_rows(X: Any, n_rows: int) -> Iterator[slice]:
@@ -88,6 +89,7 @@ class Metric(RowFunction):
     weight: float = 0.0
     narrowing: Array | None = None  # (n_columns of the three parts, rank)
     held_out: Evidence | None = None
+    unwhitening: Unwhitening | None = None
 
     @property
     def has_unit_direction(self) -> bool:
@@ -96,7 +98,8 @@ class Metric(RowFunction):
 
     def outputs(self, rows: Rows) -> Array:
         whitened = self.geometry.whiten(rows.points)
-        own = self.direction(self.geometry.coordinates, rows, self.geometry.from_origin(whitened))
+        as_new = whitened if self.unwhitening is None else self.unwhitening(whitened)
+        own = self.direction(self.geometry.coordinates, rows, self.geometry.from_origin(as_new))
         blocks = [directions_of(own) if self.has_unit_direction else own]
         if self.kernel_part is not None:
             blocks.insert(0, self.weight * self.kernel_part(whitened))

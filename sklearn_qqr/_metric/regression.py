@@ -11,7 +11,7 @@ from scipy.linalg import cho_solve, get_blas_funcs, get_lapack_funcs, solve_tria
 
 from .._runtime.batches import row_batches
 from .._typing import Array
-from .kernel_part import FLOOR, distances_between, kernel_of, weigh
+from .kernel_part import FLOOR, distances_between, gaps_among, kernel_of, weigh
 
 Batches = Iterable[tuple[Array, Array]]
 
@@ -102,10 +102,7 @@ class Basis:
 
     @cached_property
     def gaps(self) -> Array:
-        """Each landmark's distance from the next."""
-        among = distances_between(self.landmarks, self.landmarks)
-        np.fill_diagonal(among, np.inf)
-        return np.asarray(among.min(axis=1, initial=2))
+        return gaps_among(self.landmarks)
 
 
 class Smoother:

@@ -14,11 +14,13 @@ from .direction import DirectionFit
 from .kernel_fit import RIDGES, KernelFit
 from .kernel_part import KernelPart
 from .learners import LinearLearner
+from .left_out import LeftOutRows, counts_each_row
 from .loss import GAP
 from .model import Metric, directions_of
 from .regression import Batches
 from .start import Start
 from .states import FitState, Folds
+from .supervision import MAX_LANDMARKS
 from .task import Task
 
 
@@ -39,14 +41,14 @@ class KernelChoice:
 
 
 def _descent(
-    task: Task, state: FitState, learners: list[Learner], stage: str, gap: float
+    start: Start, state: FitState, learners: list[Learner], stage: str, gap: float
 ) -> Descent:
-    rng = task.rng(stage, state.number)
-    return Descent(learners, pairs=state.train.pairs, given=task.aims.given, gap=gap, rng=rng)
+    rng = start.task.rng(stage, state.number)
+    return Descent(start.supervision.objective(learners, state.train.pairs, gap, rng), rng)
 
 
 def _direction_descent(start: Start, state: FitState, learners: list[Learner]) -> Descent:
-    return _descent(start.task, state, learners, "direction", GAP * start.boldness)
+    return _descent(start, state, learners, "direction", GAP * start.boldness)
 
 
 def _direction_fit(start: Start, state: FitState) -> DirectionFit:
@@ -151,7 +153,8 @@ def choose_kernel_part(start: Start, folds: Folds) -> tuple[KernelChoice, Folds]
     ridge = float(np.exp(shares @ np.log(RIDGES)))
     likeliest = int(np.argmax(shares))
     part = cv.products(outputs_by_ridge[likeliest])
-    weight = supervision.kernel_weight(cv, part, scores, can_stand_alone=metric.has_unit_direction)
+    is_wide = metric.geometry.coordinates.is_wide
+    weight = supervision.kernel_weight(cv, part, scores, can_stand_alone=is_wide)
 
     states = folds.states
     if weight:
@@ -173,7 +176,27 @@ def with_kernel_part(
     return replace(state, n_iter=state.n_iter + fit.n_iter, converged=fit.converged)
 
 
-def narrowed(task: Task, last: FitState, folds: Folds, rank: int) -> tuple[FitState, Folds]:
+def with_rows_left_out(start: Start, state: FitState, choice: KernelChoice) -> FitState:
+    """Take each row's own target out of the whitening too. No new row moves."""
+    metric, train, targets = state.metric, state.train, start.sample.targets
+    places = np.sort(np.unique(state.copies[train.objects], return_index=True)[1])
+    rows = train.objects[places]
+    is_due = len(rows) <= MAX_LANDMARKS and counts_each_row(metric.geometry, len(rows))
+    # A linear metric is one matrix, which cannot treat any row apart.
+    if targets is None or metric.is_affine or not is_due:
+        return state
+    whitened = metric.geometry.whiten(state.rows.points)
+    left_out = LeftOutRows(metric.geometry, whitened, state.copies, train, rows)
+    shares, part = 1 - train.kept_influence[places], metric.kernel_part
+    state = state.having(unwhitening=left_out.unwhitening(shares))
+    if part is None or part.decay is None:
+        return state
+    influence = left_out.influence_on(part, targets[rows], choice.ridge / start.task.settings.C)
+    part = replace(part, self_influence=part.self_influence + shares * influence)
+    return state.having(kernel_part=part)
+
+
+def narrowed(start: Start, last: FitState, folds: Folds, rank: int) -> tuple[FitState, Folds]:
     """Start from the leading axes of the wide vectors, and train on at this width."""
     if rank >= last.metric.outputs(last.rows[:1]).shape[1]:
         return last, folds
@@ -181,14 +204,14 @@ def narrowed(task: Task, last: FitState, folds: Folds, rank: int) -> tuple[FitSt
     def descent(state: FitState) -> Descent:
         wide = directions_of(state.metric.outputs(state.rows)).astype(np.float32)
         learner = LinearLearner(wide, leading_axes(wide, rank, centred=False))
-        return _descent(task, state, [learner], "narrowing", GAP)
+        return _descent(start, state, [learner], "narrowing", GAP)
 
     def with_narrowing(state: FitState, parameters: Parameters) -> FitState:
         [[matrix]] = parameters
         return state.having(narrowing=matrix)
 
     descents = [*map(descent, folds.states)]
-    n_steps, reached = choose_steps(folds.cv, descents, task.settings.budget)
+    n_steps, reached = choose_steps(folds.cv, descents, start.task.settings.budget)
     learners = [one.learners for one in descents]
     products = [*map(products_of, folds.cv.folds, learners, reached)]
     states = [*map(with_narrowing, folds.states, reached)]

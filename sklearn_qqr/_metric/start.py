@@ -1,13 +1,13 @@
 """Where a fit starts: a sample of the rows, its folds, its coordinates, and the two choices."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._judging.cross_validation import CrossValidation
-from .coordinates import Coordinates, Rows, without_wild_cells
+from .coordinates import CellLimits, Coordinates, Rows, without_wild_cells
 from .geometry import Whitening
 from .kernels import GivenKernel
 from .model import Metric
@@ -37,17 +37,21 @@ class Start:
         settings = task.settings
         self.task = task
         self.sample: Sample = task.sample(X)
-        self.cv: CrossValidation = task.object_folds(self.sample)
-        self.fold_sets = task.fold_sets(self.sample, self.cv)
-        self.supervision: Supervision = supervision_for(self.sample.targets, task.aims, settings.C)
-
         sampled = X[self.sample.objects]
+        self.cv: CrossValidation = task.object_folds(self.sample, sampled)
+        self.fold_sets = task.fold_sets(self.sample, self.cv)
+        self.supervision: Supervision = supervision_for(
+            task.labels, self.sample.targets, task.aims, settings.C
+        )
+
         self.given_kernel = None
         if not settings.is_adaptive and settings.kernel != "linear":
             landmarks = self.sample.objects[:MAX_KERNEL_LANDMARKS]
             self.given_kernel = GivenKernel.fit(X, landmarks, settings)
             sampled = self.given_kernel(sampled)
         self._tamed = without_wild_cells(sampled)
+        # A linear metric is one matrix, and a given kernel takes the features as they are.
+        self._limits = CellLimits.of(sampled) if settings.is_adaptive else None
         self._scalings = scalings(
             self._tamed, may_standardise=self.given_kernel is None, may_bend=settings.is_adaptive
         )
@@ -62,6 +66,7 @@ class Start:
         rng = self.task.rng("coordinates")
         coordinates = self.row_kind.finished(scaling, self._tamed, rng)
         rows = coordinates(self._tamed).astype(np.float32)
+        coordinates = replace(coordinates, limits=self._limits)
         return Frame(rows, Whitening(coordinates, rows.points, self.row_kind, rng))
 
     @cached_property

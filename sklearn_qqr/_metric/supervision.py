@@ -1,6 +1,6 @@
-"""The two ways in which labels teach the metric. One is chosen, once.
+"""The ways in which labels teach the metric. One is chosen, once.
 
-Both give the kernel part a target vector for each training row. Classes, numbers and tags have
+All give the kernel part a target vector for each training row. Classes, numbers and tags have
 theirs in closed form. For listed pairs they must be found by minimising the loss on those pairs.
 """
 
@@ -11,9 +11,13 @@ import numpy as np
 
 from .._judging.choosing import best_of, beyond_luck, chances_of_being_best
 from .._judging.cross_validation import CrossValidation, Products
+from .._labels.sampling import Pairs
+from .._labels.store import LabelStore
 from .._numerics.lbfgs import Minimum
 from .._runtime.budget import Budget
 from .._typing import Array
+from .contrast import Contrast
+from .descent import Intervals, Learner, Objective
 from .loss import Aims
 from .pair_regression import pair_targets
 from .regression import Basis
@@ -30,11 +34,19 @@ LEAST_PAIR_LANDMARKS, PAIRS_PER_LANDMARK = 500, 10
 PAIRS_PER_RELEVANCE = 100
 # From this many pairs on, they must show their sense as clearly as classes must.
 CONCLUSIVE_PAIRS = 400
+# The kernel part draws new objects toward linked ones, and held-out links do not show what that
+# costs a search. Classes gain far more than this by it, and duplicates or documents far less.
+LEAST_GAIN_ON_LINKS = 0.04
 
 
 class Supervision(Protocol):
     # Whether the row's own direction is trained. For targets, whitening does that work.
     trains_direction: bool
+
+    def objective(
+        self, learners: list[Learner], pairs: Pairs, gap: float, rng: np.random.Generator
+    ) -> Objective:
+        """Return the loss that trains the parts which act on every object."""
 
     def kernel_targets(
         self, basis: Basis, train: TrainingSet, budget: Budget, rng: np.random.Generator
@@ -73,7 +85,13 @@ class RowTargets:
     """
 
     targets: Array  # (n_sampled, n_outputs), NaN for an unlabelled row
+    aims: Aims
     trains_direction = False
+
+    def objective(
+        self, learners: list[Learner], pairs: Pairs, gap: float, rng: np.random.Generator
+    ) -> Objective:
+        return Intervals(learners, pairs, n_cuts=len(self.aims.thresholds), gap=gap, rng=rng)
 
     def kernel_targets(
         self, basis: Basis, train: TrainingSet, budget: Budget, rng: np.random.Generator
@@ -110,6 +128,11 @@ class ListedPairs:
     aims: Aims
     C: float
     trains_direction = True
+
+    def objective(
+        self, learners: list[Learner], pairs: Pairs, gap: float, rng: np.random.Generator
+    ) -> Objective:
+        return Intervals(learners, pairs, n_cuts=len(self.aims.thresholds), gap=gap, rng=rng)
 
     def kernel_targets(
         self, basis: Basis, train: TrainingSet, budget: Budget, rng: np.random.Generator
@@ -149,5 +172,25 @@ class ListedPairs:
         return beyond_luck(lead, n_labels * (n_labels / CONCLUSIVE_PAIRS) ** 2)
 
 
-def supervision_for(targets: Array | None, aims: Aims, C: float) -> Supervision:
-    return ListedPairs(aims, C) if targets is None else RowTargets(targets)
+@dataclass(frozen=True)
+class LinksAlone(ListedPairs):
+    """Only high pairs are listed. The low ones are made up, so they cannot be taken as they are."""
+
+    def objective(
+        self, learners: list[Learner], pairs: Pairs, gap: float, rng: np.random.Generator
+    ) -> Objective:
+        return Contrast(learners, pairs)
+
+    def kernel_weight(
+        self, cv: CrossValidation, part: list[Products], scores: Scores, can_stand_alone: bool
+    ) -> float:
+        best = max(scores(part, weight) @ cv.weights for weight in WEIGHTS[:-1])
+        if can_stand_alone and best < scores(part, 0.0) @ cv.weights + LEAST_GAIN_ON_LINKS:
+            return 0.0
+        return super().kernel_weight(cv, part, scores, can_stand_alone)
+
+
+def supervision_for(labels: LabelStore, targets: Array | None, aims: Aims, C: float) -> Supervision:
+    if targets is not None:
+        return RowTargets(targets, aims)
+    return LinksAlone(aims, C) if labels.has_links_alone else ListedPairs(aims, C)

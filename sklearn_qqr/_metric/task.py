@@ -6,6 +6,8 @@ from zlib import crc32
 
 import numpy as np
 from scipy import sparse
+from sklearn.preprocessing import normalize
+from sklearn.utils.extmath import safe_sparse_dot
 
 from .._judging.cross_validation import MAX_GALLERY, CrossValidation
 from .._judging.evidence import Evidence
@@ -13,6 +15,7 @@ from .._labels.groups import with_implied_pairs
 from .._labels.levels import LOW
 from .._labels.store import LabelStore, pair_keys
 from .._numerics.vectors import distinct_rows
+from .._runtime.batches import row_batches
 from .._runtime.model import Settings
 from .._typing import Array
 from .coordinates import MAX_WIDTH
@@ -25,6 +28,9 @@ SAMPLED_CELLS, LEAST_SAMPLED, MAX_SAMPLED = 20_000_000, 500, 10_000
 LEAST_OBJECTS_WITH_PAIRS = 300
 # A class that holds more of the objects than this cannot be left out whole.
 LARGEST_KIND = 0.4
+# Most random pairs are unlike too. Only many of them average out, and teach nothing of their own.
+RANDOM_PER_LOW, MAX_RANDOM_PAIRS = 16, 10_000
+N_CROWDING = 10
 
 
 @dataclass(frozen=True)
@@ -40,11 +46,26 @@ class Sample:
 
 def _beside_random_pairs(store: LabelStore, rng: np.random.Generator) -> LabelStore:
     """Low pairs alone can be judged only against something: pairs at random are more alike."""
-    first, second = rng.choice(np.ravel(store.listed()), (2, len(store.keys)))
+    count = max(min(RANDOM_PER_LOW * len(store.keys), MAX_RANDOM_PAIRS), len(store.keys))
+    first, second = rng.choice(np.ravel(store.listed()), (2, count))
     is_free = (first != second) & ~store.find(first, second)[0] & (store.rest != LOW)
     keys = np.unique(pair_keys(first, second, store.n_objects)[is_free])
     codes = np.full(len(keys), store.scale.high, np.int8)
     return store.combine(LabelStore(store.n_objects, keys, codes, scale=store.scale))
+
+
+def _crowding(rows: Any) -> Array:
+    """Return the cosine of each row's `N_CROWDING`-th neighbour.
+
+    Links often join two kinds, of which only one searches. Documents crowd each other, and a query
+    is not compared with other queries. To thin out the crowded kind is a gain that nobody wants.
+    """
+    units = normalize(rows.astype(float)).astype(np.float32)
+    others = units[:: units.shape[0] // MAX_GALLERY + 1]
+    place = max(others.shape[0] - N_CROWDING, 0)
+    batches = row_batches(units.shape[0], 16 * others.shape[0])
+    cosines = (safe_sparse_dot(units[batch], others.T, dense_output=True) for batch in batches)
+    return np.concatenate([np.partition(own, place)[:, place] for own in cosines])
 
 
 class Task:
@@ -56,6 +77,7 @@ class Task:
         self._seed = int(settings.rng.integers(2**63))
         self.store = with_implied_pairs(replace(labels, names=None), self.rng("implied"))
         n, counts = labels.n_objects, labels.counts
+        self._has_lows_alone = not counts[1:].any() and labels.classes is None
         all_high = counts[-1] == n * (n - 1) // 2
         self.aims = Aims.of(settings.a, settings.b, n_cuts=len(counts) - 1, all_high=all_high)
 
@@ -76,16 +98,18 @@ class Task:
         if not self.labels.counts[:-1].any():
             # High pairs alone are best met by making everything alike.
             store = replace(store, rest=LOW)
-        elif not self.labels.counts[1:].any() and store.classes is None:
+        elif self._has_lows_alone:
             store = _beside_random_pairs(store, rng)
         targets = targets_of(store, rng)
         copies = distinct_rows(X[objects])
         return Sample(objects, store, copies, targets, is_complete=len(labelled) < size)
 
-    def object_folds(self, sample: Sample) -> CrossValidation:
-        """Return folds that hold out objects."""
+    def object_folds(self, sample: Sample, rows: Any) -> CrossValidation:
+        """Return folds that hold out objects. `rows` are the sample's."""
+        crowding = _crowding(rows) if self.labels.has_links_alone else None
+        rng = self.rng("object folds")
         return CrossValidation.of(
-            sample.store, sample.copies, self.n_labels, self.rng("object folds")
+            sample.store, sample.copies, self.n_labels, rng, crowding=crowding
         )
 
     def class_folds(self, sample: Sample) -> CrossValidation | None:
@@ -107,7 +131,9 @@ class Task:
     ) -> TrainingSet:
         least = LEAST_OBJECTS_WITH_PAIRS if sample.targets is None else 0
         rng = self.rng("training set", number)
-        train = TrainingSet.of(store, rows, least_objects=least, rng=rng)
+        train = TrainingSet.of(
+            store, rows, least_objects=least, even_levels=self._has_lows_alone, rng=rng
+        )
         # Pairs that the links imply are no further evidence.
         return replace(train, n_labels=min(train.n_labels, self.n_labels))
 

@@ -74,11 +74,13 @@ def _kept_influence(store: LabelStore) -> Array:
     return np.asarray(degrees / (degrees + INFLUENCE_LABELS), np.float32)
 
 
-def _level_weights(store: LabelStore, pairs: Pairs) -> Array:
+def _level_weights(store: LabelStore, pairs: Pairs, even_levels: bool) -> Array:
     """A level counts by its listed pairs, and an implied one as much as the others together."""
     totals = np.bincount(pairs.codes, pairs.weights, store.scale.size)
     masses = np.bincount(pairs.codes, minlength=store.scale.size).astype(float)
-    if store.implied_counts[LOW] and masses[1:].any():
+    if even_levels:
+        masses[:] = 1
+    elif store.implied_counts[LOW] and masses[1:].any():
         masses[LOW] = masses[1:].sum() * (1 if store.rest == UNKNOWN else REST_SHARE)
     weights = pairs.weights / totals[pairs.codes] * masses[pairs.codes]
     return np.asarray(weights * len(pairs) / (weights.sum() or 1), np.float32)
@@ -96,7 +98,13 @@ class TrainingSet:
 
     @classmethod
     def of(
-        cls, store: LabelStore, rows: Array, *, least_objects: int, rng: np.random.Generator
+        cls,
+        store: LabelStore,
+        rows: Array,
+        *,
+        least_objects: int,
+        even_levels: bool,
+        rng: np.random.Generator,
     ) -> "TrainingSet":
         """`store` holds the labels among `rows`. Unlabelled objects fill up to `least_objects`."""
         n = store.n_objects
@@ -104,7 +112,7 @@ class TrainingSet:
         is_labelled = _degrees(pairs, n) > 0
         n_wanted = max(least_objects - int(is_labelled.sum()), 0)
         trained = np.union1d(np.flatnonzero(is_labelled), np.flatnonzero(~is_labelled)[:n_wanted])
-        weights = _level_weights(store, pairs)
+        weights = _level_weights(store, pairs, even_levels)
         return cls(
             pairs=replace(
                 pairs, first=rows[pairs.first], second=rows[pairs.second], weights=weights

@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import make_generator
 from .._exact.placement import place_each, place_on_sphere
 from .._judging.evidence import Evidence
 from .._labels.levels import UNKNOWN
 from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
 from .._maps.placement import PLACING, STORED_PLACING, Placing, place_by_labels
+from .._maps.validation import validate_map
 from .._numerics.vectors import pair_products, unit_rows
+from .._runtime.budget import Budget
 from .._runtime.model import Fit
+from .._runtime.threads import threads_for
 from .._storage.format import stored_as
 from .._tables.against import is_same_labelling, read_against
 from .._tables.pair_labels import store_of
@@ -75,16 +79,25 @@ class LabelModel:
 def fit_labels(store: LabelStore, options: Options) -> Fit:
     result, complaints = run(store, options)
     model = LabelModel(result, PLACING)
+    is_map = result.solver == "map"
     return Fit(
-        model,
-        unit_rows(result.factor),
-        result.thresholds / result.R,
-        result.n_iter,
-        complaints,
-        slack_of(result),
-        result,
-        model.evidence_within,
+        model=model,
+        vectors=unit_rows(result.factor),
+        thresholds=result.thresholds / result.R,
+        cuts=result.thresholds / result.R,
+        n_iter=result.n_iter,
+        complaints=complaints,
+        slack=slack_of(result),
+        result=result,
+        evidence_within=model.evidence_within,
+        validation_scores=_validated(store, result, options) if is_map else None,
     )
+
+
+def _validated(store: LabelStore, result: QQRResult, options: Options) -> dict[str, float]:
+    budget, rng = Budget(options.tol, options.max_iter), make_generator(options.random_state)
+    with threads_for(store.n_objects):
+        return validate_map(store, result.factor, budget, rng)
 
 
 def slack_of(result: QQRResult) -> float:

@@ -130,7 +130,7 @@ class QQRResult(Versioned):
         for first, second, values in self._values_of_labelled_pairs():
             codes, _ = store.look_up(first, second)
             excess = np.maximum(self.R * lower[codes] - values, values - self.R * upper[codes])
-            outside = np.flatnonzero((excess > 0) & (codes != UNKNOWN))
+            outside = np.flatnonzero((excess > 1e-14 * self.R) & (codes != UNKNOWN))
             for at in outside[np.argsort(-excess[outside], kind="stable")[:n_pairs]]:
                 pair = name_of(first[at], store.names), name_of(second[at], store.names)
                 label = store.scale.names[codes[at]]

@@ -24,6 +24,7 @@ from .._numerics.vectors import unit_rows
 from .._runtime.budget import Budget
 from .._runtime.callbacks import Progress
 from .._runtime.threads import threads_for
+from .._tables.matrix import least_pairs_in
 from .._tables.pair_labels import store_of
 from .._typing import Array
 from .choice import RANK_SOLVERS, choose_model
@@ -80,12 +81,33 @@ class Options:
         return any(value is not None for value in (self.a, self.b, self.a_plus_b, self.thresholds))
 
 
-def store_to_quantify(labels: Any, options: Options) -> LabelStore:
-    """Refuse a matrix that is too large for the solver that is named before reading it."""
+def refuse_oversized_matrix(labels: Any, solver: str) -> None:
+    """Refuse a matrix by its size and its number of labels, without reading what they say."""
     shape: tuple[int, ...] = getattr(labels, "shape", ())
-    is_square = len(shape) == 2 and 0 <= shape[1] - shape[0] <= 1
-    if options.rank is None and is_square and options.solver not in ("auto", "sparse"):
-        convex.require_solver_memory(shape[0], options.solver)
+    if isinstance(labels, list) and labels and isinstance(labels[0], list):
+        shape = len(labels), len(labels[0])
+    if len(shape) != 2 or not 0 <= shape[1] - shape[0] <= 1 or solver == "map":
+        return
+    n, dense_solver = shape[0], "splitting" if solver in ("auto", "sparse") else solver
+    if convex.fits_in_memory(n, dense_solver):
+        return
+    if solver in ("auto", "sparse"):
+        n_labels = least_pairs_in(labels)
+        if solver == "sparse" or convex.suits_sparse(n, n_labels, Budget.tol):
+            return convex.require_sparse_memory(n, n_labels)
+    convex.require_solver_memory(n, dense_solver)
+
+
+def store_to_quantify(labels: Any, options: Options) -> LabelStore:
+    model, _ = choose_model(
+        "values",
+        has_features=False,
+        solver=options.solver,
+        rank=options.rank,
+        thresholds_given=options.gives_thresholds,
+        two_levels=True,  # not yet known, and with two the model that takes more objects runs
+    )
+    refuse_oversized_matrix(labels, options.solver if model == "exact" else model)
     return store_of(labels)
 
 

@@ -43,20 +43,22 @@ class Model(Protocol):
 
 @dataclass(frozen=True)
 class Fit:
-    """A model, the vectors of its training objects, its thresholds at R = 1, and how it ended.
+    """A model, the vectors of its training objects, and how it ended.
 
-    `complaints` say why it did not converge. A similarity within `slack` of a threshold counts as
-    on it. `result` is the QQRResult of a model without features.
+    At R = 1, `thresholds` are those that it aimed at, and `cuts` part its similarities into levels.
+    `complaints` say why it did not converge. A similarity within `slack` of a cut counts as on it.
+    `result` is the QQRResult of a model without features.
     """
 
     model: Model
     vectors: Array
     thresholds: Array
+    cuts: Array
     n_iter: int
     complaints: Sequence[str] = ()
     slack: float = 1e-13
     result: Any = None
     # Given some axes, returns the held-out evidence for the vectors once they are cut to those.
     evidence_within: Callable[[Array], Any] | None = None
-    # With features: the similarities that the plain ones give the evidence's pairs.
-    plain_values: Array | None = None
+    # How it orders held-out pairs, where the model holds any out.
+    validation_scores: dict[str, float] | None = None

@@ -41,7 +41,7 @@ class ContradictionWarning(UserWarning):
 
 
 class PlainMetricWarning(UserWarning):
-    """The labels taught the metric nothing."""
+    """The labels taught the metric, or a map, nothing."""
 
 
 class CellError(ValueError):

@@ -49,6 +49,8 @@ def _to_plain(value: Any) -> Any:
     if type(value) in _TAGS:
         parts = {part.name: _to_plain(getattr(value, part.name)) for part in fields(value)}
         return {TAG: _TAGS[type(value)], **parts}
+    if isinstance(value, dict) and not all(isinstance(key, str) for key in value):
+        return {TAG: "mapping", "items": [*value.items()]}  # skops takes only text as keys
     if sparse.issparse(value):
         rows = value.tocsr()
         return {
@@ -62,6 +64,8 @@ def _to_plain(value: Any) -> Any:
 def _from_plain(value: Any) -> Any:
     if not (isinstance(value, dict) and TAG in value):
         return value
+    if value[TAG] == "mapping":
+        return dict(value["items"])
     if value[TAG] == "sparse":
         return sparse.csr_array(value["arrays"], shape=value["shape"])
     parts = {name: _from_plain(part) for name, part in value.items() if name != TAG}
@@ -74,10 +78,14 @@ class Versioned:
     def _stored_state(self) -> State:
         return vars(self)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        version = _persistence.FORMAT_VERSION
+    def __getstate__(self) -> State:
+        """skops stores this, and does not call `restore`."""
         state = {name: _to_plain(value) for name, value in self._stored_state().items()}
-        return _persistence.restore, (type(self), version), {TAG: version, **state}
+        return {TAG: _persistence.FORMAT_VERSION, **state}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        arguments = type(self), _persistence.FORMAT_VERSION
+        return _persistence.restore, arguments, self.__getstate__()
 
     def __setstate__(self, stored: State) -> None:
         state = {name: _from_plain(value) for name, value in stored.items() if name != TAG}

@@ -34,8 +34,8 @@ _OLD_MODULES: dict[str, dict[str, Any]] = {
 
 
 def _upgrade(owner: Any, state: State) -> State:
-    if not isinstance(owner, BaseQQR) or "_axes" not in state:
-        return state
+    if not isinstance(owner, BaseQQR) or "_axes" not in state or "model_" in state:
+        return state  # skops wrote later formats without their number too
     if state["_model"] is not None:
         return {**state, "model_": "metric", "_labels": None, "_slack": 1e-13}
     result = state["result_"]

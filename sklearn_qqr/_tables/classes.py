@@ -7,7 +7,6 @@ from scipy import sparse
 
 from .._labels.cells import as_cells, blanks, meaning, read_each
 from .._labels.groups import numbered_in_order
-from .._runtime.notices import warn
 from .._typing import Array
 
 
@@ -31,7 +30,7 @@ def read_classes(y: Any, unlabeled: Any = None) -> Array:
         known[known] = (marks != unlabeled) & (marks != str(unlabeled))
     values = cells[known]
     if unlabeled is None:
-        _doubt_minus_one(values)
+        _refuse_doubtful_minus_one(values)
     _refuse_continuous(values)
     codes = np.full(len(cells), -1)
     if values.dtype == object:
@@ -43,7 +42,7 @@ def read_classes(y: Any, unlabeled: Any = None) -> Array:
     return codes
 
 
-def _doubt_minus_one(values: Array) -> None:
+def _refuse_doubtful_minus_one(values: Array) -> None:
     """-1 is plainly a class beside 1 alone, or beside another negative number."""
     if not len(values):
         return
@@ -52,8 +51,8 @@ def _doubt_minus_one(values: Array) -> None:
         return
     others = set(read_each(values[~marked], meaning, object))
     if others - {1.0} and not any(isinstance(other, float) and other < 0 for other in others):
-        warn(
-            f"-1 is read as a class of {marked.sum():,} objects. If it means unlabelled, pass "
+        raise ValueError(
+            f"{marked.sum():,} objects have the class -1. If it means unlabelled, pass "
             "unlabeled=-1. If it is a class, pass unlabeled=np.nan."
         )
 

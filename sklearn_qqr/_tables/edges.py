@@ -12,7 +12,6 @@ from .._labels.cells import as_cells, blanks, distinct_cells, read_each, read_sc
 from .._labels.levels import LOW, UNKNOWN, Scale
 from .._labels.names import Names, check_names, describe_pair, find_names, name_key, tidy_name
 from .._labels.store import LabelStore
-from .._runtime.notices import warn
 from .._typing import Array
 from .repeats import store_pairs, store_scores
 from .scores import Cuts
@@ -134,8 +133,8 @@ def _column(values: Any, n_rows: int, argument: str) -> Array:
     return cells.ravel()
 
 
-def _doubt_positions(indices: Array) -> None:
-    """Warn if the numbers leave gaps that positions would not."""
+def _refuse_doubtful_positions(indices: Array) -> None:
+    """Refuse numbers that leave gaps that positions would not."""
     used, n = np.sort(indices, axis=None), int(indices.max(initial=-1)) + 1
     if n < MIN_DOUBTED_OBJECTS:
         return
@@ -143,8 +142,8 @@ def _doubt_positions(indices: Array) -> None:
     few = n > 5 * len(used) + 50
     late_start = (1 - used[0] / n) ** len(used) < 1e-3 or (used[0] == 1 and len(used) == n - 1)
     if few or late_start:
-        warn(
-            f"The numbers from {used[0]:,} to {n - 1:,} are read as positions from 0, which makes "
+        raise ValueError(
+            f"As positions from 0, the numbers from {used[0]:,} to {n - 1:,} would make "
             f"{n:,} objects, though only {len(used):,} are paired. If they are identifiers, pass "
             f"names='ids'. If they are positions, pass names=range({n}), or n_objects={n} to "
             "from_edges."
@@ -177,7 +176,7 @@ def _objects_of(
     found[~is_blank] = numbers
     indices = _checked_positions(in_rows(found)[used], n_objects)
     if n_objects is None:
-        _doubt_positions(indices)
+        _refuse_doubtful_positions(indices)
         n_objects = int(indices.max(initial=-1)) + 1
     return used, indices, LabelStore(n_objects, names=known_names, order_is_incidental=incidental)
 
@@ -203,8 +202,7 @@ def read_edges(
 
     if isinstance(reading, Cuts):
         scores = read_scores(values[used], describe)
-        reading = reading.placed(scores[indices[:, 0] != indices[:, 1]])
-        codes = reading.codes(scores)
+        codes = np.where(np.isnan(scores), UNKNOWN, LOW)  # they are cut once repeats are settled
     else:
         codes = reading.read(values[used], describe)
     if weights is not None:

@@ -8,12 +8,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._labels.cells import as_cells, blanks, is_number, meaning, numbers_in, read_each, read_scores
+from .._labels.cells import (
+    as_cells,
+    blanks,
+    is_missing,
+    is_number,
+    meaning,
+    numbers_in,
+    read_each,
+    read_scores,
+)
+from .._labels.groups import Groups
 from .._labels.levels import UNKNOWN, Scale
 from .._labels.names import Names, check_names, describe_pair, find_names, name_key
+from .._labels.sampling import Pairs
 from .._labels.store import LabelStore, pair_keys
 from .._runtime.memory import require_memory
-from .._runtime.notices import CellError, warn
+from .._runtime.notices import CellError
 from .._typing import Array
 from .edges import IDS
 from .frames import frame_parts, is_frame, square_body
@@ -21,6 +32,9 @@ from .repeats import store_pairs, store_scores
 from .scores import Cuts
 
 BYTES_PER_ENTRY = 90
+N_COUNTED_ROWS = 100
+# Zeros may mean unknown if they fill this share of a matrix, or half of one that a clustering fits.
+MOSTLY_ZEROS, LEAST_CONSTRAINED_OBJECTS = 0.9, 15
 DISTANCES = "The diagonal is zero, so these may be distances, which need lower_is_alike=True."
 
 
@@ -34,6 +48,7 @@ class Entries:
     shape: tuple[int, ...]
     names: Names | None = None
     has_zero_diagonal: bool = False
+    has_blank_diagonal: bool = False
 
     @classmethod
     def of(cls, matrix: Any) -> "Entries":
@@ -58,6 +73,16 @@ class Entries:
 
     def describe(self, position: int) -> str:
         return f"The pair {describe_pair(self.rows[position], self.columns[position], self.names)}"
+
+
+def least_pairs_in(matrix: Any) -> int:
+    """Return about half the number of labels in a large square matrix, from some of its rows."""
+    if sparse.issparse(matrix):
+        return int(matrix.nnz // 2)
+    step = len(matrix) // N_COUNTED_ROWS + 1
+    rows = frame_parts(matrix[::step])[0] if is_frame(matrix) else as_cells(matrix[::step])
+    is_filled = ~read_each(rows, is_missing, bool)
+    return int(is_filled.mean() * len(matrix) ** 2 / 2)
 
 
 def _refuse_totals(cells: Array, names: Names | None) -> None:
@@ -90,7 +115,8 @@ def square_entries(matrix: Any, names: Sequence[Any] | None) -> Entries:
     cells = entries.cells[off_diagonal]
     own = numbers_in(entries.cells[~off_diagonal])
     is_zero = len(own) == n_rows and not own.any()
-    return Entries(rows, columns, cells, entries.shape, given_names or own_names, is_zero)
+    is_blank = bool(off_diagonal.all())
+    return Entries(rows, columns, cells, entries.shape, given_names or own_names, is_zero, is_blank)
 
 
 def read_matrix(
@@ -102,9 +128,11 @@ def read_matrix(
         scores, scale = read_scores(entries.cells, entries.describe), reading.scale
         _refuse_triangle_over_zeros(entries, "0 is a score too")
         if entries.has_zero_diagonal and reading.lower_is_alike is None and not (scores < 0).any():
-            warn(f"A larger score is read as more alike. {DISTANCES} Otherwise pass False.")
-        reading = reading.placed(scores)
-        codes, advice = reading.codes(scores), "pass on_conflict='mean'"
+            raise ValueError(f"{DISTANCES} If a larger score means more alike, pass False.")
+        if on_conflict != "error":
+            blank = LabelStore(entries.shape[0], scale=scale, names=entries.names)
+            return store_scores(blank, indices, scores, reading, None, on_conflict)
+        codes, advice = reading.placed(scores).codes(scores), "pass on_conflict='mean'"
     else:
         _refuse_triangle_over_zeros(entries, "0 is a label too (moderate, by default)")
         try:
@@ -113,14 +141,34 @@ def read_matrix(
             if not (entries.has_zero_diagonal and is_number(error.cell)):
                 raise
             raise ValueError(f"{error} {DISTANCES}") from None
+        if scale == Scale():
+            _refuse_zeros_for_unknown(entries, codes)
         advice = "pass on_conflict='drop' to read_labels"
     blank = LabelStore(entries.shape[0], scale=scale, names=entries.names)
     if on_conflict == "error":
         once = _each_pair_once(entries, codes, scale, advice)
         return store_pairs(blank, indices[once], codes[once])
-    if isinstance(reading, Cuts):
-        return store_scores(blank, indices, scores, reading, None, on_conflict)
     return store_pairs(blank, indices, codes, None, on_conflict)
+
+
+def _refuse_zeros_for_unknown(entries: Entries, codes: Array) -> None:
+    """Published constraint sets write 0 for a pair with no link."""
+    n, is_link = entries.shape[0], codes != 1
+    is_full = np.count_nonzero(codes != UNKNOWN) in (n * (n - 1), n * (n - 1) // 2)
+    if n < LEAST_CONSTRAINED_OBJECTS or not is_full or is_link.mean() in (0, 1):
+        return
+    if entries.has_blank_diagonal and entries.cells.dtype.kind == "f":
+        return  # as `to_matrix` writes it, with NaN for unknown
+    if is_link.mean() > 0.5 or meaning(entries.cells[np.argmin(is_link)]) != 0:
+        return
+    links = Pairs(entries.rows, entries.columns, codes, codes)[is_link]
+    fits_clusters = np.diff(Groups.among(links, n, high=2).unlike).all()
+    if fits_clusters or is_link.mean() <= 1 - MOSTLY_ZEROS:
+        raise ValueError(
+            f"{1 - is_link.mean():.0%} of this matrix is 0, which may mean moderate or, as in a "
+            "set of constraints, unknown. Say which, in read_labels or PairLabels.from_matrix: "
+            "levels=(-1, 0, 1) for moderate, or levels=(-1, 1) for unknown."
+        )
 
 
 def _refuse_triangle_over_zeros(entries: Entries, reason: str) -> None:

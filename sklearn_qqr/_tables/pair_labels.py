@@ -24,7 +24,7 @@ from .matrix import read_matrix
 from .repeats import store_pairs
 from .scores import Cuts, reading_of
 from .sides import kept_apart
-from .tables import BY_SELECTING, LongTable, is_graph, is_long, read_table
+from .tables import BY_SELECTING, LongTable, is_graph, is_long, read_table, refuse_distances
 from .triplets import read_triplets
 from .union import union_of
 
@@ -88,7 +88,8 @@ class PairLabels(Versioned):
         names : sequence of length n, optional
             The objects' names. A table that has its own names is put in this order.
         levels : sequence, optional
-            Your own labels, lowest first. Two of them mean low and high.
+            Your own labels, lowest first. Two of them mean low and high. For a matrix that is
+            mostly 0, say what 0 means: ``(-1, 0, 1)`` for moderate, or ``(-1, 1)`` for unknown.
         """
         return wrap(read_matrix(M, names, Scale.of(levels)))
 
@@ -185,6 +186,7 @@ class PairLabels(Versioned):
                 return wrap(read_table(table, columns=(0, 1, labels), **options))
             pairs = np.column_stack([table.column(0), table.column(1)])
             options["names"] = table.names if names is None else names
+        refuse_distances(getattr(labels, "name", None), options["reading"])
         if isinstance(names, str) and names == TWO_TABLES:
             titles = list(getattr(pairs, "columns", (None, None)))
             pairs, options["names"] = kept_apart(pair_cells(pairs, "pairs"), titles), None

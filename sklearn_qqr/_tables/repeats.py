@@ -22,10 +22,12 @@ def store_scores(
     scores = np.where(indices[:, 0] == indices[:, 1], np.nan, scores)
     if weights is not None:
         scores[weights == 0] = np.nan
+    voices: Array | slice = slice(None)  # the scores by which even levels are filled
     if rule == "mean":
         known, rule = ~np.isnan(scores), "first"
         keys = pair_keys(indices[known, 0], indices[known, 1], blank.n_objects)
-        group = np.unique(keys, return_inverse=True)[1]
+        _, firsts, group = np.unique(keys, return_index=True, return_inverse=True)
+        voices = np.flatnonzero(known)[firsts]
         shares = np.ones(len(keys)) if weights is None else weights[known]
         shares = shares / np.bincount(group, shares)[group]
         # Taken about one of them, so that equal scores on a cut stay on it.
@@ -34,7 +36,12 @@ def store_scores(
         scores[known] = (
             base[group] + np.bincount(group, shares * (scores[known] - base[group]))[group]
         )
-    return store_pairs(blank, indices, cuts.codes(scores), weights, rule, advised="mean")
+        if cuts.n_even:
+            # Equal means that rounding has parted must not lie on both sides of a cut.
+            unit = np.abs(scores[np.isfinite(scores)]).max(initial=0) or 1
+            scores = np.round(scores / unit, 12)
+    codes = cuts.placed(scores[voices]).codes(scores)
+    return store_pairs(blank, indices, codes, weights, rule, advised="mean")
 
 
 def store_pairs(

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._labels.cells import blanks, is_blank, read_each
 from .._labels.names import name_key, tidy_name
-from .._runtime.notices import warn
 from .._typing import Array
 from . import headers
 from .edges import as_numbers
@@ -47,7 +46,7 @@ def _descriptions_agree(header: list[Any], sample: Array, places: tuple[int, int
 def settle_sides(
     pairs: Array, header: list[Any], sample: Array, places: tuple[int, int], lists_matches: bool
 ) -> Array:
-    """Keep apart the ids of two tables that would otherwise merge, and warn where it is unclear."""
+    """Keep apart the ids of two tables that would otherwise merge, and refuse unclear ones."""
     titles = [header[at] for at in places]
     tables, searched = headers.name_two_tables(*titles), headers.name_queries_and_documents(*titles)
     are_ids = all("id" in headers.words_of(title) for title in titles)
@@ -60,11 +59,9 @@ def settle_sides(
     if tables or searched or agree is False:
         return kept_apart(pairs, titles)
     are_twins = headers.are_twins(*titles)
-    apart = lists_matches and not are_twins
     if agree is None and (not are_twins or headers.name_two_sides(*titles)):
-        warn(
-            f"{titles[0]!r} and {titles[1]!r} may be ids from two tables. Equal ids in them are "
-            f"{'kept apart' if apart else 'read as the same objects'}. Pass names='two tables', "
-            "or names='ids' for one."
+        raise ValueError(
+            f"{titles[0]!r} and {titles[1]!r} may be ids from two tables, where equal ids are "
+            "different objects. Pass names='two tables', or names='ids' for one."
         )
-    return kept_apart(pairs, titles) if apart else pairs
+    return kept_apart(pairs, titles) if lists_matches and not are_twins else pairs

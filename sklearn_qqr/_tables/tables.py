@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._labels.cells import as_cells, blanks, is_missing, is_number, meaning, read_each
+from .._labels.cells import as_cells, blanks, is_missing, is_number, meaning, numbers_in, read_each
 from .._labels.levels import UNKNOWN, Scale
 from .._labels.names import name_key
 from .._labels.store import LabelStore
-from .._runtime.notices import warn
 from .._typing import Array
 from . import headers
 from .edges import TWO_TABLES, read_edges
@@ -123,6 +122,23 @@ def _names_are_prefixed(pairs: Array, names: Sequence[Any]) -> bool:
     return len(pairs) > 0 and name_key(pairs[0, 0]) not in {*map(name_key, names)}
 
 
+def refuse_distances(title: Any, reading: Scale | Cuts) -> None:
+    """A column that is headed as distances must not be read with its largest as the most alike."""
+    if not headers.says(title, headers.DISTANCE_WORDS):
+        return
+    if isinstance(reading, Cuts) and reading.lower_is_alike is None:
+        raise ValueError(
+            f"A larger {title!r} may mean less alike. Say so with lower_is_alike=True, in "
+            "read_labels or PairLabels.from_scores, or pass lower_is_alike=False."
+        )
+    levels = numbers_in(as_cells(getattr(reading, "own_levels", None) or ()))
+    if len(levels) and (np.diff(levels) > 0).all():
+        raise ValueError(
+            f"A larger {title!r} may mean less alike, but levels= must run from the least alike to "
+            "the most. Reverse them. If they are in that order, give the column another header."
+        )
+
+
 def read_table(
     table: LongTable,
     reading: Scale | Cuts,
@@ -160,18 +176,10 @@ def read_table(
         ):
             # Any cuts that the error offers must come from the column that they would then cut.
             roles = find_roles(table.header, table.sample, Cuts.of(0, 1, 3, None), picking)
-    if isinstance(reading, Cuts):
-        if roles.value is None:
-            raise ValueError(
-                "The table has two columns and no scores. Leave out low, high and levels."
-            )
-        if reading.lower_is_alike is None and headers.says(
-            header[roles.value], headers.DISTANCE_WORDS
-        ):
-            warn(
-                f"A larger {header[roles.value]!r} is read as more alike. For distances pass "
-                "lower_is_alike=True, and otherwise lower_is_alike=False."
-            )
+    if isinstance(reading, Cuts) and roles.value is None:
+        raise ValueError("The table has two columns and no scores. Leave out low, high and levels.")
+    if roles.value is not None:
+        refuse_distances(header[roles.value], reading)
     if weights is None and roles.weight is not None:
         weights = table.column(roles.weight)
     return read_edges(

@@ -11,7 +11,6 @@ from sklearn.preprocessing import normalize
 
 from .._labels.cells import as_cells, blanks, distinct_cells, is_blank, numbers_in
 from .._labels.store import LabelStore, pair_keys
-from .._runtime.notices import warn
 from .._typing import Array
 from .classes import read_classes
 from .scores import reading_of
@@ -53,8 +52,8 @@ def _type_of(cells: Array) -> str:
     return "tags" if cells.ndim == 2 and cells.shape[1] > 1 else "classes"
 
 
-def doubt_whole_numbers(y: Any) -> None:
-    """Warn of whole numbers that look like a quantity: too many, with gaps or in a bell."""
+def refuse_whole_quantity(y: Any) -> None:
+    """Refuse whole numbers that look like a quantity: too many, with gaps or in a bell."""
     cells = np.empty(0) if sparse.issparse(y) else _cells_of(y)
     if cells.dtype == object and all(type(cell) in (int, float, Decimal) for cell in cells.flat):
         cells = cells.astype(float)
@@ -74,13 +73,11 @@ def doubt_whole_numbers(y: Any) -> None:
         )
         is_sorted = np.ptp(distinct) < len(distinct) and len({*np.sign(np.diff(counts))} - {0}) < 2
         if is_scattered or (is_smooth and not is_sorted):
-            warn(
-                f"y has {len(distinct):,} different whole numbers in {counts.sum():,} rows, and "
-                "each is read as a class, in no order. For a quantity, pass "
-                'target_type="continuous". If they do name classes, pass target_type="classes", or '
-                '"tags" for several columns.'
+            raise ValueError(
+                f"y has {len(distinct):,} different whole numbers in {counts.sum():,} rows, which "
+                'may be a quantity or classes. For a quantity, pass target_type="continuous". If '
+                'they do name classes, pass target_type="classes", or "tags" for several columns.'
             )
-            return
 
 
 def _continuous(cells: Array, unlabeled: Any) -> Array:
@@ -97,8 +94,9 @@ def _continuous(cells: Array, unlabeled: Any) -> Array:
         )
     unknown = absent.any(axis=1)
     if n_partial := int((unknown & ~absent.all(axis=1)).sum()):
-        warn(
-            f"{n_partial:,} rows of y lack some targets, so they count as unlabelled. Impute them."
+        raise ValueError(
+            f"{n_partial:,} rows of y lack some targets but not all. Impute those, or make the "
+            "whole row NaN to leave it unlabelled."
         )
     values[unknown] = np.nan
     if not unknown.all():

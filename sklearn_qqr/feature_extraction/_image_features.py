@@ -8,12 +8,12 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
 from .._runtime.notices import progress_bar
-from .._storage.format import public_in
+from .._storage.format import Versioned, public_in
 from .._tables.frames import is_frame
 from .._typing import Array
 from ._histograms import histograms
 from ._networks import load_network
-from ._opening import is_path, open_picture
+from ._opening import is_path, on_its_scale, open_picture, stretched
 
 BATCH_SIZE = 32
 # Pictures are shrunk to this many pixels across as they are opened.
@@ -40,7 +40,7 @@ def as_pictures(X: Any) -> list[Any]:
 
 
 @public_in("sklearn_qqr.feature_extraction")
-class ImageFeatures(TransformerMixin, BaseEstimator):
+class ImageFeatures(Versioned, TransformerMixin, BaseEstimator):
     """Turn each picture into one row of features.
 
     A picture is read as a viewer shows it: turned upright, converted by its colour profile, and
@@ -69,6 +69,9 @@ class ImageFeatures(TransformerMixin, BaseEstimator):
     >>> ImageFeatures().transform(load_digits().images[:5]).shape
     (5, 253)
     """
+
+    # A stored pipeline's later steps were fitted on the rows that its format gave.
+    _reads_as_format_6 = False
 
     def __init__(
         self, model: str | os.PathLike[str] | None = None, *, verbose: bool = False
@@ -105,6 +108,7 @@ class ImageFeatures(TransformerMixin, BaseEstimator):
             The transformer.
         """
         self._model_name()
+        vars(self).pop("_reads_as_format_6", None)
         return self
 
     def transform(self, X: Any) -> Array:
@@ -114,8 +118,9 @@ class ImageFeatures(TransformerMixin, BaseEstimator):
         ----------
         X : sequence of n pictures
             Paths, Pillow images, or arrays of shape (height, width) or (height, width, 3 or 4),
-            of any sizes. An array's values run from 0 to 255, or as floats from 0 to 1. Grey of
-            any other range is stretched.
+            of any sizes. Colours run from 0 to 255, or as floats from 0 to 1. In grey that is not
+            uint8, white is the first of 1, 16, 255, 4,095 and 65,535 that holds the picture (in
+            uint16, from 255). Negative or larger grey is stretched over its own range.
 
         Returns
         -------
@@ -128,10 +133,12 @@ class ImageFeatures(TransformerMixin, BaseEstimator):
         side = HISTOGRAM_SIDE if network is None else MODEL_SIDE
         starts = range(0, len(pictures), BATCH_SIZE)
         rows: list[Array] = []
+        is_old = self._reads_as_format_6
+        grey_rule = stretched if is_old else on_its_scale
         for start in progress_bar(starts, "Pictures") if self.verbose else starts:
             batch = enumerate(pictures[start : start + BATCH_SIZE], start)
-            opened = [open_picture(picture, side, f"X[{at}]") for at, picture in batch]
-            rows.extend(map(histograms, opened) if network is None else network(opened))
+            opened = [open_picture(picture, side, f"X[{at}]", grey_rule) for at, picture in batch]
+            rows.extend(map(histograms, opened) if network is None else network(opened, is_old))
         return np.array(rows, np.float32)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:

@@ -65,6 +65,8 @@ class Network:
         self.forward = network.get_image_features if self.is_projected else network.forward
         names = [name for name, _ in network.named_parameters()]
         self.has_class_token = any(re.search("cls_token|class_embedding", name) for name in names)
+        # Such a layer serves one task, and many checkpoints lack its weights.
+        self.has_dense_pooler = any("pooler.dense" in name for name in names)
 
     def _inputs(self, pictures: list[Any]) -> dict[str, Any]:
         options = {}
@@ -76,25 +78,28 @@ class Network:
         wanted = inspect.signature(self.forward).parameters
         if "noise" in wanted and hasattr(self.config, "mask_ratio"):
             # It would still shuffle the patches by random noise, and so round copies differently.
-            n_patches = (self.config.image_size // self.config.patch_size) ** 2
+            n_patches = np.prod(
+                np.broadcast_to(self.config.image_size, 2) // self.config.patch_size
+            )
             inputs["noise"] = self.torch.arange(float(n_patches)).expand(len(pictures), -1)
         return {name: value for name, value in inputs.items() if name in wanted}
 
-    def _summary(self, outputs: Any) -> Any:
+    def _summary(self, outputs: Any, prefers_class_token: bool) -> Any:
         """Return the output that the model's makers sum a picture up with."""
         if self.torch.is_tensor(outputs):
             return outputs
         if "image_embeds" in outputs:
             return outputs["image_embeds"]
         tokens, pooled = outputs.last_hidden_state, outputs.get("pooler_output")
-        # Some checkpoints with a class token lack the weights of its pooler.
         if self.has_class_token and tokens.ndim == 3 and not self.is_projected:
-            return tokens[:, 0]
+            is_pooled = not (pooled is None or self.has_dense_pooler or prefers_class_token)
+            return pooled if is_pooled else tokens[:, 0]
         return tokens.mean(1 if tokens.ndim == 3 else (2, 3)) if pooled is None else pooled
 
-    def __call__(self, pictures: list[Any]) -> Array:
+    def __call__(self, pictures: list[Any], prefers_class_token: bool = False) -> Array:
         with blaming(self.model, "pictures"), self.torch.inference_mode():
-            rows = self._summary(self.forward(**self._inputs(pictures))).flatten(1).float().numpy()
+            outputs = self.forward(**self._inputs(pictures))
+            rows = self._summary(outputs, prefers_class_token).flatten(1).float().numpy()
             if not np.isfinite(rows).all():
                 raise ValueError("It gives NaN or infinity.")
         return np.asarray(normalize(rows))

@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -20,7 +21,12 @@ TURNS = "- - FLIP_LEFT_RIGHT ROTATE_180 FLIP_TOP_BOTTOM TRANSPOSE ROTATE_270 TRA
 MAX_PIXELS = 120_000_000
 # A shade above this would hardly show on white.
 NEARLY_WHITE = 224
+# The usual values of white: in fractions, and in 4, 8, 12 and 16 bits.
+WHITES, OVERSHOOT = (1, 16, 255, 4095, 65535), 1.05
 LIGHT_GROUND, DARK_GROUND = (255, 255, 255), (64, 64, 64)
+
+# What turns grey of any depth into 8 bits.
+GreyRule = Callable[[Any], Array]
 
 
 class UnreadablePicture(ValueError):
@@ -57,12 +63,26 @@ def _upright(stored: Any) -> Any:
     return picture
 
 
-def _in_eight_bits(grey: Any) -> Array:
-    """Deeper grey would be cut off at white. A few hot or dead pixels must not set its range."""
+def stretched(grey: Any) -> Array:
+    """Return grey in 8 bits, by its own range. A few hot or dead pixels must not set that."""
     values = np.nan_to_num(np.asarray(grey, float), posinf=0, neginf=0)
     low, high = np.quantile(values, [0.001, 0.999])
     low, high = (min(low, 0), high) if high > low else (min(values.min(), 0), values.max())
     return np.asarray(255 * ((values - low) / (high - low or 1)).clip(0, 1), np.uint8)
+
+
+def on_its_scale(grey: Any) -> Array:
+    """Return grey in 8 bits, with its brightness. Only grey on no usual scale is stretched."""
+    values = np.asarray(grey)
+    whites = WHITES[2:] if values.dtype.itemsize == 2 and values.dtype.kind == "u" else WHITES
+    values = np.nan_to_num(values.astype(float), posinf=0, neginf=0)
+    low, high = np.quantile(values, [0.001, 0.999], method="nearest")
+    high = high if high > low else values.max()
+    # Resampling overshoots both ends a little.
+    white = next((white for white in whites if high <= OVERSHOOT * white), None)
+    if white is None or low < (1 - OVERSHOOT) * high:
+        return stretched(values)
+    return np.round(255 * (values / white).clip(0, 1)).astype(np.uint8)
 
 
 def _in_srgb(picture: Any, profile: bytes | None) -> Any:
@@ -84,10 +104,10 @@ def _on_a_ground(picture: Any, opacity: Any) -> Any:
     return _pillow().composite(picture, _pillow().new("RGB", picture.size, colour), opacity)
 
 
-def _as_shown(stored: Any, side: int) -> Any:
+def _as_shown(stored: Any, side: int, in_eight_bits: GreyRule) -> Any:
     picture, profile = _upright(stored), stored.info.get("icc_profile")
     if picture.mode.startswith(("I", "F")):
-        picture = _pillow().fromarray(_in_eight_bits(picture))
+        picture = _pillow().fromarray(in_eight_bits(picture))
     mode = "L" if picture.mode in ("1", "L", "LA") else "CMYK" if picture.mode == "CMYK" else "RGB"
     is_transparent = picture.has_transparency_data
     picture = picture.convert(f"{mode}A" if is_transparent else mode)
@@ -99,7 +119,7 @@ def _as_shown(stored: Any, side: int) -> Any:
     return shown
 
 
-def _from_file(path: Path, side: int) -> Any:
+def _from_file(path: Path, side: int, in_eight_bits: GreyRule) -> Any:
     pillow, name = _pillow(), str(path)
     if not path.is_file():
         raise UnreadablePicture(name, "it is not a file")
@@ -113,7 +133,7 @@ def _from_file(path: Path, side: int) -> Any:
             if stored.width * stored.height > MAX_PIXELS:
                 raise pillow.DecompressionBombError
             stored.draft(None, (side, side))
-            return _as_shown(stored, side)
+            return _as_shown(stored, side, in_eight_bits)
     except pillow.DecompressionBombError as error:
         raise UnreadablePicture(name, f"it has more than {MAX_PIXELS:,} pixels") from error
     except pillow.UnidentifiedImageError as error:
@@ -122,7 +142,7 @@ def _from_file(path: Path, side: int) -> Any:
         raise UnreadablePicture(name, f"it cannot be read ({error})") from error
 
 
-def _as_bytes(values: Array, name: str) -> Array:
+def _as_bytes(values: Array, name: str, in_eight_bits: GreyRule) -> Array:
     """Return an array of pixels in 8 bits."""
     values = values[..., 0] if values.ndim == 3 and values.shape[2] == 1 else values
     is_grey, is_colour = values.ndim == 2, values.ndim == 3 and values.shape[2] in (3, 4)
@@ -139,7 +159,7 @@ def _as_bytes(values: Array, name: str) -> Array:
     if values.dtype.kind in "bf" and values.min() >= 0 and values.max() <= 1:
         return np.round(255.0 * values).astype(np.uint8)
     if is_grey:
-        return _in_eight_bits(values)
+        return in_eight_bits(values)
     values = values / 257 if values.dtype == np.uint16 else values
     if values.min() < 0 or values.max() > 255:
         raise UnreadablePicture(name, "its colours must run from 0 to 1, or from 0 to 255")
@@ -150,13 +170,15 @@ def is_path(picture: Any) -> bool:
     return isinstance(picture, str | os.PathLike)
 
 
-def open_picture(picture: Any, side: int, name: str = "given") -> Any:
+def open_picture(
+    picture: Any, side: int, name: str = "given", in_eight_bits: GreyRule = on_its_scale
+) -> Any:
     """Return a new RGB image, at most `side` pixels across. Errors name a file by its path."""
     if is_path(picture):
-        return _from_file(Path(picture), side)
+        return _from_file(Path(picture), side, in_eight_bits)
     if not isinstance(picture, _pillow().Image):
-        picture = _pillow().fromarray(_as_bytes(np.asarray(picture), name))
+        picture = _pillow().fromarray(_as_bytes(np.asarray(picture), name, in_eight_bits))
     try:
-        return _as_shown(picture, side)
+        return _as_shown(picture, side, in_eight_bits)
     except Exception as error:  # Pillow decodes only now
         raise UnreadablePicture(name, f"it cannot be read ({error})") from error

@@ -6,7 +6,10 @@ import signal
 import subprocess
 import sys
 from functools import partial
-from urllib.parse import urlsplit
+from pathlib import Path
+from queue import SimpleQueue
+from urllib.parse import urlparse, urlsplit
+from urllib.request import url2pathname
 
 import numpy as np
 import pytest
@@ -21,7 +24,7 @@ from sklearn_qqr._app.console import as_typed
 from sklearn_qqr._app.features import open_source
 from sklearn_qqr._app.jobs import PictureJob
 from sklearn_qqr._app.mapping import map_labels
-from sklearn_qqr._app.server import make_app, make_server
+from sklearn_qqr._app.server import browser_at, make_app, make_server
 from sklearn_qqr._app.session import Session
 from sklearn_qqr._app.settling import Rule, Settling, change_of_groups
 
@@ -211,12 +214,16 @@ def test_a_legend_of_numbers_has_ranges_that_do_not_overlap(tmp_path):
         map_labels(source, text="cost")
 
 
-def test_the_browsers_address_leads_to_the_page_once(tmp_path):
-    session = session_of(tmp_path, write_pictures(tmp_path / "in", 6))
-    client = make_app(session, "key", 5, ["ticket"]).test_client()
-    assert client.get("/ticket", "http://example.org:5").status_code == 403
-    assert client.get("/ticket", HOST).location == "/key/"
-    assert client.get("/ticket", HOST).status_code == 403
+def test_the_browser_gets_no_secret_but_a_private_file_that_leads_to_the_page(monkeypatch):
+    opened, address = SimpleQueue(), "http://127.0.0.1:5/secret/"
+    monkeypatch.setattr("webbrowser.open", opened.put)
+    with browser_at(address):
+        argument = opened.get(timeout=10)
+        entrance = Path(url2pathname(urlparse(argument).path))
+        assert "secret" not in argument
+        assert f"url={address}" in entrance.read_text()
+        assert sys.platform == "win32" or not entrance.parent.stat().st_mode & 0o077
+    assert not entrance.exists()
 
 
 def test_a_command_is_quoted_for_its_shell(monkeypatch):

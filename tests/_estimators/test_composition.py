@@ -1,6 +1,5 @@
 """The estimators and the scorer inside scikit-learn's wrappers."""
 
-import pickle
 import warnings
 
 import numpy as np
@@ -35,11 +34,6 @@ class Stop:
     def on_fit_task_begin(self, estimator, context): ...
     def on_fit_task_end(self, estimator, context):
         return True
-
-
-def test_a_clone_warns_of_positions_even_on_a_worker():
-    with pytest.warns(UserWarning, match="cannot_link holds row positions"):
-        pickle.loads(pickle.dumps(clone(QQREmbedding()))).fit(X, cannot_link=[(0, 1)])
 
 
 def test_harmless_labels_pass_through_clones():

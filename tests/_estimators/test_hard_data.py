@@ -231,7 +231,6 @@ def test_the_limit_can_be_set(monkeypatch):
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [
-        ({"C": np.inf}, "cannot be hard"),
         ({"kernel": "linear", "gamma": 1}, "gamma has no effect"),
         ({"input": "pair_labels", "kernel": "poly"}, "kernel has no effect"),
     ],

@@ -86,7 +86,7 @@ def test_dask_gives_the_local_results():
 
 def test_labels_that_a_search_would_misread_are_reported():
     search = GridSearchCV(pipeline(), {}, cv=FOLDS, error_score="raise")
-    with pytest.warns(UserWarning, match="wrong rows.*PairLabels.from_pairs"):
+    with pytest.raises(ValueError, match="row positions.*PairLabels.from_pairs"):
         clone(search).set_params(scoring=lambda *_: 0.0).fit(X, qqr__must_link=[(0, 1)])
     with pytest.raises(ValueError, match="as y.*pairs="):
         search.fit(X, qqr__pairs=LABELS)
@@ -96,13 +96,15 @@ def test_labels_that_a_search_would_misread_are_reported():
         QQREmbedding().fit(LABELS)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.UndefinedMetricWarning")
 @pytest.mark.parametrize("scoring", [None, metrics.retrieval_score])
-def test_scores_are_finite_with_few_pairs_or_must_links_alone(scoring):
+def test_must_links_alone_are_scored_and_a_fold_with_no_pairs_is_not(scoring):
     same = CLASSES[PAIRS[:, 0]] == CLASSES[PAIRS[:, 1]]
+    options = {"scoring": scoring, "cv": 5, "error_score": "raise"}
+    links = PairLabels.from_pairs(60, must_link=PAIRS[same])
+    assert np.isfinite(cross_val_score(pipeline(), X, links, **options)).all()
     few = PairLabels.from_edges(PAIRS[:30], same[:30], n_objects=60)
-    for labels in (few, PairLabels.from_pairs(60, must_link=PAIRS[same])):
-        assert np.isfinite(cross_val_score(pipeline(), X, labels, scoring=scoring, cv=5)).all()
+    with pytest.raises(ValueError, match="no score. Hold out more"):
+        cross_val_score(pipeline(), X, few, **options)
 
 
 def test_ids_mean_the_same_rows_in_fit_and_predict_pairs():
@@ -112,13 +114,15 @@ def test_ids_mean_the_same_rows_in_fit_and_predict_pairs():
     expected = qqr.predict_pairs(X)[tuple(PAIRS.T)]
     for rows in (frame, frame[::-1], frame.to_numpy()):
         np.testing.assert_array_equal(qqr.predict_pairs(rows, pairs=PAIRS), expected)
-    with pytest.warns(UserWarning, match="row positions"):
+    with pytest.raises(ValueError, match="does not show the ids"):
         qqr.predict_pairs(X + 1, pairs=PAIRS)
+    by_position = qqr.predict_pairs(pd.DataFrame(X + 1), pairs=PAIRS)
+    np.testing.assert_array_equal(by_position, qqr.predict_pairs(X + 1)[tuple(PAIRS.T)])
 
 
 def test_minus_one_that_looks_unlabelled():
     hidden = np.where(np.arange(60) % 2, -1, CLASSES)
-    with pytest.warns(UserWarning, match="unlabeled=-1"):
+    with pytest.raises(ValueError, match="unlabeled=-1"):
         PairLabels.from_classes(hidden)
     as_text = PairLabels.from_classes(hidden.astype(str), unlabeled=-1)
     assert sum(as_text.counts.values()) == 30 * 29 // 2

@@ -186,9 +186,9 @@ def test_a_batch_larger_than_the_neighbours_is_filled():
     assert len({*map(frozenset, batch)} - {*map(frozenset, asked)}) == 1000
 
 
-def test_one_level_gives_no_certain_match_without_a_warning():
+def test_one_level_gives_no_probabilities():
     qqr = QQREmbedding().fit(X, cannot_link=PAIRS[:20])
-    with pytest.warns(UserWarning, match="Every label of the fit was 'low'"):
+    with pytest.raises(ValueError, match="Every label of the fit was 'low'"):
         qqr.predict_pairs_proba(X_NEW[:5])
 
 

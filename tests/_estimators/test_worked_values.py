@@ -162,9 +162,9 @@ def test_an_unknown_answer_yields_to_a_label_and_leaves_the_others():
     assert weighed.combine(classes).look_up(np.array([0]), np.array([1]))[1] == 5
 
 
-def test_names_in_order_of_mention_are_doubted_beside_other_links():
+def test_names_in_order_of_mention_are_refused_beside_other_links():
     labels = PairLabels.from_edges([("x", "y"), ("y", "z")], [1, -1])
-    with pytest.warns(UserWarning, match="order of their first mention"):
+    with pytest.raises(ValueError, match="order of their first mention"):
         QQREmbedding().fit(np.eye(3), labels, cannot_link=[("x", "z")])
 
 

@@ -172,3 +172,11 @@ def test_verbose_prints_each_round(capsys):
 def test_the_smallest_range_is_refused():
     with pytest.raises(ValueError, match="cannot find R='min'"):
         quantify(SMALL, solver="sparse", a=0.4, b=0.6, R="min")
+
+
+@pytest.mark.parametrize("n", [3, 40])
+def test_a_star_of_low_pairs_ends_at_right_angles(n):
+    labels = PairLabels.from_pairs(n, cannot_link=[(0, other) for other in range(1, n)])
+    result = quantify(labels, solver="sparse")
+    assert result.converged
+    assert result.objective == pytest.approx(1, abs=1e-2)

@@ -2,7 +2,6 @@
 
 import io
 import pickle
-import warnings
 
 import networkx as nx
 import numpy as np
@@ -53,9 +52,7 @@ def test_whatever_pandas_writes_reads_back_the_same(tmp_path, writer):
         frame = pd.DataFrame(names[pairs], columns=["text1", "text2"])
         frame["label"] = rng.choice([-1, 1], len(frame))
         WRITERS[writer](frame, tmp_path / "file")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*(is read as a name|runs on over whole rows)")
-            found = read_labels(tmp_path / "file")
+        found = read_labels(tmp_path / "file")
         expected = PairLabels.from_edges(names[pairs], frame["label"])
         assert (found.names, rows_of(found)) == (expected.names, rows_of(expected))
 
@@ -144,7 +141,7 @@ def test_a_zero_diagonal_gets_a_word_about_distances(read):
     text = (1 - SCORES).to_csv(index=False, header=False)
     with pytest.raises(ValueError, match="lower_is_alike=True"):
         read(text)
-    with pytest.warns(UserWarning, match="lower_is_alike=True"):
+    with pytest.raises(ValueError, match="lower_is_alike=True"):
         read(text, levels=3)
     assert read(text, levels=3, lower_is_alike=True).to_matrix()[0, 3] == 1
 

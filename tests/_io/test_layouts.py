@@ -7,7 +7,6 @@ import lzma
 import re
 import tracemalloc
 import zipfile
-from contextlib import nullcontext
 
 import networkx as nx
 import numpy as np
@@ -221,7 +220,7 @@ def test_scores_repeats_and_distances(read):
     assert listed(read(text, on_conflict="mean", **options)) == expected
     for scores in (table, table.iloc[:, ::-1], table.to_numpy(), square):
         assert listed(PairLabels.from_scores(scores, on_conflict="mean", **options)) == expected
-    with pytest.warns(UserWarning, match="lower_is_alike=True"):
+    with pytest.raises(ValueError, match="lower_is_alike=True"):
         read(text, low=0.3, high=0.7, on_conflict="mean")
 
 
@@ -230,8 +229,9 @@ def test_match_lists_and_two_tables(read):
     assert read("idDBLP,idACM\nconf/x,30\nconf/y,41\n").counts["high"] == 2
     labels = read("ltable_id,rtable_id,label\n0,0,1\n1,0,0\n", levels=(0, 1))
     assert labels.names == ("ltable_id 0", "rtable_id 0", "ltable_id 1")
-    with pytest.warns(UserWarning, match="two tables"):
-        assert len(read("idAbt,idBuy\n1,2\n2,3\n")) == 4
+    with pytest.raises(ValueError, match="two tables"):
+        read("idAbt,idBuy\n1,2\n2,3\n")
+    assert len(read("idAbt,idBuy\n1,2\n2,3\n", names="two tables")) == 4
 
 
 def test_matrix_market_and_graphs(read):
@@ -273,16 +273,15 @@ def test_oversize_input_is_refused_before_it_is_parsed(read, monkeypatch, pack):
         read(pack(b"\xff" * 3_000_000))
 
 
-@pytest.mark.parametrize("odd_row", ["", "007,7,1", "5,6,", "+5,-0,1", "5,6,1,9", "\n", "5,x,-1"])
+@pytest.mark.parametrize("odd_row", ["", "007,7,1", "5,6,", "+5,-0,1", "\n", "5,x,-1"])
 def test_large_integer_tables_read_as_any_other(read, monkeypatch, odd_row):
     rng = np.random.default_rng(0)
     table = np.column_stack([rng.integers(300, size=(600, 2)), rng.choice([-1, 1], 600)])
     rows = [",".join(map(str, row)) for row in table]
     content = "\n".join(["a,b,label", *rows[:300], odd_row, *rows[300:]])
-    with pytest.warns(match="more cells") if odd_row.count(",") > 2 else nullcontext():
-        whole = read(content, on_conflict="first")
-        monkeypatch.setattr("sklearn_qqr._io.text.CHUNK_CHARACTERS", 400)
-        in_chunks = read(content, on_conflict="first")
+    whole = read(content, on_conflict="first")
+    monkeypatch.setattr("sklearn_qqr._io.text.CHUNK_CHARACTERS", 400)
+    in_chunks = read(content, on_conflict="first")
     assert in_chunks.names == whole.names
     assert_array_equal(in_chunks.to_matrix(), whole.to_matrix())
     assert (whole.names is None) == ("x" not in odd_row and "007" not in odd_row)

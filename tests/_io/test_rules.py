@@ -106,14 +106,14 @@ def test_a_labelled_pair_is_never_a_note(read, name, place):
     [
         ("a,b,score\nx,y,0.9\nx,z,0,8\ny,z,0.1\n", "Line 3.*more cells"),
         ("a,b,score\nx,y,0,9\nx,z,0,8\n", "Line 2.*more cells"),
-        ("u,v,0.5\na,b,score\nx,y,0.9\nx,z,0.1\n", "Line 1.*left out"),
+        ("u,v,0.5\na,b,score\nx,y,0.9\nx,z,0.1\n", "Line 1.*title or a note"),
         ("left_id,right_id,score\n0,1,0.9\n1,2,0.1\n", "names='two tables'"),
         ("a,b,score\n#REF!,y,0.9\nx,z,0.1\n", "error, #REF!"),
         (",3,7,5,9\n3,,1,2,4\n7,1,,6,8\n5,2,6,,1\n9,4,8,1,\n", r"names=range\(5\)"),
     ],
 )
-def test_doubts_are_voiced(read, text, message):
-    with pytest.raises((ValueError, UserWarning), match=message):
+def test_doubts_are_refused(read, text, message):
+    with pytest.raises(ValueError, match=message):
         read(text, **CUTS)
 
 

@@ -79,7 +79,7 @@ def test_probabilities_and_cuts_recover_a_known_curve():
     shares = np.array([1 - high.mean(), 0, high.mean()])
     evidence = Evidence(pairs_of(0 * high, 1 + 0 * high, 2 * high), values, shares, 20_000, 1.0)
     assert_allclose(evidence.probabilities(grid)[:, 1], 1 / (1 + np.exp(6 - 8 * grid)), atol=0.02)
-    assert_allclose(evidence.thresholds(None, None, np.ones(2)).mean(), 1 - high.mean(), atol=0.01)
+    assert_allclose(evidence.cuts(np.ones(2)).mean(), 1 - high.mean(), atol=0.01)
 
 
 def test_judged_ranks_share_half_of_the_weight_as_their_pairs_do():
@@ -92,9 +92,7 @@ def test_judged_ranks_share_half_of_the_weight_as_their_pairs_do():
 def thresholds_of_even_levels(width, shift):
     lows, codes = np.linspace(0, width, 1000), np.repeat([0, 2], 1000)
     pairs, shares = pairs_of(0 * codes, 1 + 0 * codes, codes), np.array([0.5, 0, 0.5])
-    return Evidence(pairs, np.append(lows, lows + shift), shares, 2000).thresholds(
-        None, None, np.ones(2)
-    )
+    return Evidence(pairs, np.append(lows, lows + shift), shares, 2000).cuts(np.ones(2))
 
 
 def test_thresholds_of_overlapping_levels_keep_a_margin_around_the_cut():

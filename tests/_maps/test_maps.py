@@ -186,6 +186,7 @@ def test_classes_never_overrule_the_label_matrix():
     assert qqr.result_.labels.counts == {"low": 3, "moderate": 0, "high": 0}
 
 
+@pytest.mark.filterwarnings("ignore:The labels taught the map")
 @pytest.mark.parametrize(("n_pairs", "flipped"), [(200, 0), (400, 0.05)])
 def test_sparse_random_pairs_map_as_well_as_the_exact_program(n_pairs, flipped):
     y, rng = np.arange(90) % 3, np.random.default_rng(0)
@@ -221,6 +222,7 @@ def judgements(n, noise, seed):
 
 
 @pytest.mark.parametrize(("high_share", "noise"), [(0.5, 0), (0.5, 0.12), (0.2, 0.12)])
+@pytest.mark.filterwarnings("ignore:The labels taught the map")  # with a tenth labelled
 @pytest.mark.slow
 def test_quality_grows_with_the_labelled_share_without_a_cliff(high_share, noise):
     found = np.zeros(10)
@@ -249,3 +251,15 @@ def test_the_weights_common_scale_changes_no_map():
     given = pairs[order < 0.3], (scores < 0.5)[order < 0.3]
     one, other = (draw(PairLabels.from_edges(*given, weights=weight)) for weight in (1, 1024))
     assert_allclose(one.embedding_, other.embedding_, atol=1e-6)
+
+
+def test_a_map_reports_what_it_foresees_and_warns_of_coin_tosses():
+    pairs, distances, scores, order = judgements(150, 0.05, 0)
+    alike, seen = scores < np.quantile(scores, 0.3), order < 0.2
+    qqr = draw(PairLabels.from_edges(pairs[seen], alike[seen], n_objects=150))
+    unseen = roc_auc_score(alike[~seen], -pdist(qqr.embedding_)[~seen])
+    assert qqr.validation_scores_["learned"] == pytest.approx(unseen, abs=0.05)
+    tosses = np.random.default_rng(0).permutation(alike[seen])
+    with pytest.warns(UserWarning, match="taught the map nothing"):
+        qqr = draw(PairLabels.from_edges(pairs[seen], tosses, n_objects=150))
+    assert qqr.validation_scores_["learned"] == pytest.approx(0.5, abs=0.08)

@@ -90,14 +90,12 @@ def test_the_kernel_part_learns_what_no_matrix_can(monkeypatch):
 
 
 @pytest.mark.slow
-def test_learned_thresholds_beat_fixed_ones_and_given_ones_are_kept(fitted):
-    new, given = paraphrases(1), QQREmbedding(a=0.2, b=0.8).fit(paraphrases(0), LABELS)
-    assert (given.a_, given.b_) == (0.2, 0.8)
-    learned, fixed = (
-        np.mean((values(qqr.transform(new)) > (qqr.a_ + qqr.b_) / 2) == ALIKE)
-        for qqr in (fitted, given)
+def test_cuts_from_held_out_pairs_part_new_ones_better_than_the_aims_do(fitted):
+    found = values(fitted.transform(paraphrases(1)))
+    by_cuts, by_aims = (
+        np.mean((found > ends.mean()) == ALIKE) for ends in (fitted.cuts_, fitted.thresholds_)
     )
-    assert learned > fixed + 0.1
+    assert by_cuts > by_aims + 0.1
 
 
 @pytest.mark.parametrize("kind", ["classes", "pairs"])
@@ -142,7 +140,7 @@ def test_the_gradients_of_the_parts_and_the_thresholds():
         matrix, own, curve, cuts = np.split(flat, [9, 14, 16])
         parameters = [[matrix.reshape(3, 3)], [own, curve], []]
         found, backward = similarities_and_backward(parts, parameters, ends)
-        value, by_values, by_cuts = IntervalLoss(cuts, 0.1, True)(found, pairs)
+        value, by_values, by_cuts = IntervalLoss(cuts, 0.1)(found, pairs)
         return value, np.concatenate([*map(np.ravel, backward(by_values)), by_cuts])
 
     flat = 0.5 * rng.normal(size=18)
@@ -165,7 +163,7 @@ def test_far_points_are_not_called_alike(wine, n_components):
     assert np.mean(said[np.triu_indices(30, 1)] == 1) < 0.35
 
 
-def test_a_whole_number_measurement_is_doubted_as_classes():
+def test_a_whole_number_measurement_is_refused_as_classes():
     X = np.random.default_rng(0).normal(size=(150, 3))
-    with pytest.warns(UserWarning, match="target_type=.continuous."):
+    with pytest.raises(ValueError, match="target_type=.continuous."):
         QQREmbedding().fit(X, np.round(100 + 40 * X[:, 0]).astype(int))

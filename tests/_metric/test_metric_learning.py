@@ -185,7 +185,8 @@ def test_five_levels(wine):
 def test_predict_pairs(halves):
     X_new, kernel = halves[2], QQRKernel(a=0.4, b=1.6, R=2.0).fit(*halves[:2])
     values, predicted = kernel.pairwise(X_new), kernel.predict_pairs(X_new)
-    assert_array_equal(predicted, np.select([values <= 0.4, values >= 1.6], [-1, 1], 0))
+    low, high = kernel.cuts_
+    assert_array_equal(predicted, np.select([values <= low, values >= high], [-1, 1], 0))
     assert_array_equal(kernel.predict_pairs(X_new, pairs=[(0, 1), (0, 80)]), predicted[0, [1, 80]])
 
 

@@ -147,9 +147,9 @@ def test_a_newcomer_finds_its_match_in_the_other_table_and_not_its_own_look_alik
     assert np.mean(fit.predict(rows[np.r_[20:40, 220:240]]) == -1) >= 0.9
 
 
-def test_minus_one_in_y_gets_advice_that_the_matcher_can_take():
-    with pytest.warns(UserWarning, match="-1 in y .* give None"):
-        RecordMatcher().fit(X[:10], [0, 0, 1, 1] + [-1] * 6)
+def test_minus_one_in_y_is_unknown_as_it_is_from_predict():
+    marked, blank = (RecordMatcher().fit(X[:10], [0, 0, 1, 1] + [c] * 6) for c in (-1, None))
+    assert marked.labels_.tolist() == blank.labels_.tolist()
 
 
 def measurements(rng, truth):

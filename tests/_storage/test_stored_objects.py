@@ -64,3 +64,14 @@ def test_a_newer_format_gets_a_clear_error(monkeypatch, drug):
             content = pickle.dumps(value)
         with pytest.raises(ValueError, match="format version 99.*Upgrade"):
             pickle.loads(content)
+
+
+def test_skops_keeps_a_fit_whole():
+    skops = pytest.importorskip("skops.io")
+    for name, (value, calls) in load(FILES[-1]).items():
+        if name not in ("function", "infeasible", "violation"):
+            content = skops.dumps(value)
+            loaded = skops.loads(content, trusted=skops.get_untrusted_types(data=content))
+            for attribute, arguments, expected in calls:
+                found = answer(loaded, attribute, arguments)
+                np.testing.assert_allclose(found, expected, atol=1e-6, err_msg=name)

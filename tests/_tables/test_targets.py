@@ -70,11 +70,11 @@ def test_tags_are_alike_by_their_overlap_however_they_are_given():
     assert read_target([["a"], ["a", "b"], None, []]).code_matrix()[2].max() == -1
 
 
-def test_whole_numbers_stay_classes_but_a_quantity_is_doubted():
+def test_whole_numbers_stay_classes_but_a_quantity_is_refused():
     rows, progress = load_diabetes(return_X_y=True)
     for y in (progress, (progress // 15).astype(int)):
-        with pytest.warns(UserWarning, match='target_type="continuous"'):
-            assert len(QQREmbedding().fit(rows, y).thresholds_) == 2
+        with pytest.raises(ValueError, match='target_type="continuous"'):
+            QQREmbedding().fit(rows, y)
     assert len(QQREmbedding(target_type="continuous").fit(rows, progress).thresholds_) == 4
     assert len(QQREmbedding(target_type="classes").fit(rows, progress).thresholds_) == 2
 

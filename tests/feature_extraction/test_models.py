@@ -157,3 +157,15 @@ def test_e5_gets_its_prefix(monkeypatch, name, wanted):
     Path("t.csv").write_text("name,town\na,b\nc,d\ne,f\n")
     open_source([Path("t.csv")], model=name)
     assert prompts == [wanted]
+
+
+@pytest.mark.parametrize("kind", ["Beit", "CLIPVision", "Hiera"])
+def test_a_pooler_without_a_dense_layer_gives_the_row(library, kind):
+    sizes = {"embed_dim": 8, "image_size": [32, 32], "depths": [1] * 4, "num_heads": [1] * 4}
+    config = getattr(library, f"{kind}Config")(**(sizes if kind == "Hiera" else VISION))
+    network = getattr(library, f"{kind}Model")(config).requires_grad_(False)
+    for weights in network.parameters():
+        weights.add_(0.3 * import_module("torch").randn_like(weights))
+    network, inputs = save(network, library.ViTImageProcessor(size={"height": 32, "width": 32}))
+    expected = normalize(network(**inputs).pooler_output.numpy())
+    assert_allclose(ImageFeatures("model").transform(SQUARES), expected, atol=1e-4)

@@ -71,7 +71,7 @@ def test_odd_metadata_and_a_hot_pixel_leave_a_picture_as_it_looks():
     deep = np.tile(np.arange(100, dtype=np.uint16) * 5, (100, 1))
     deep[0, 0] = 65535
     Image.fromarray(deep).save("hot.tif")
-    assert np.mean(open_picture("hot.tif", 100)) == pytest.approx(127, abs=3)
+    assert np.mean(open_picture("hot.tif", 100)) == pytest.approx(247.5 / 4095 * 255, abs=1)
 
 
 def test_a_phones_heic_picture_opens():
@@ -138,3 +138,25 @@ def test_a_folder_goes_through_a_search_to_a_map_that_places_new_pictures(tmp_pa
     assert page.count("data:image/webp") == 30
     assert '"60.png"' in page
     assert tmp_path.name not in page
+
+
+@pytest.mark.parametrize(
+    ("dtype", "white"), [(int, 255), (float, 255), ("u2", 4095), ("u2", 65535)]
+)
+def test_grey_keeps_its_brightness_on_any_usual_scale(dtype, white):
+    grey = np.random.default_rng(0).integers(20, 80, (32, 32), np.uint8)
+    deeper = np.round(grey * (white / 255)).astype(dtype)
+    for picture in (deeper, Image.fromarray(deeper.astype("f" if dtype != "u2" else dtype))):
+        assert np.array_equal(open_picture(picture, 32), open_picture(grey, 32))
+
+
+def test_a_transformer_of_format_6_still_stretches_until_it_is_fitted_again():
+    dark = np.tile(np.arange(52.0), (52, 1))
+    stored = pickle.loads(
+        b"ccopy_reg\n_reconstructor\n(csklearn_qqr.feature_extraction\nImageFeatures\n"
+        b"c__builtin__\nobject\nNtR(dVmodel\nNsVverbose\nI00\nsb."
+    )
+    as_bytes = ImageFeatures().transform([(factor * dark).astype(np.uint8) for factor in (5, 1)])
+    assert pickle.loads(pickle.dumps(stored)).transform([dark])[0] @ as_bytes[0] > 0.99
+    assert np.array_equal(stored.fit(None).transform([dark])[0], as_bytes[1])
+    assert as_bytes[0] @ as_bytes[1] < 0.9

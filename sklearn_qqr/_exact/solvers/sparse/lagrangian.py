@@ -23,6 +23,8 @@ from ..box import best_step
 
 # A round ends once its gradient is this small beside the move of the multipliers.
 RELATIVE_ERROR = 0.5
+# Past so many typical gains a multiplier no longer raises its penalty, or both could overflow.
+MOST_CARRIED = 1e4
 LEAST_STEPS, REMEMBERED_STEPS, FIRST_STEP = 8, 4, 0.3
 
 
@@ -71,7 +73,7 @@ class Point:
 
 
 class Lagrangian:
-    """It watches the labels' bounds, and the floor at the `low_keys` and wherever it binds.
+    """It watches the labels' bounds, and the floor at low labels, `low_keys` and where it binds.
 
     A bound's penalty is `stiffness` times the sum of a typical gain and its own multiplier. A few
     bounds carry far more than the others, and would else take as many more rounds to get there.
@@ -90,7 +92,9 @@ class Lagrangian:
         self.problem, self.step, self.dtype = problem, step, dtype
         n, rows = problem.n_objects, problem.inequalities
         self.n_label_rows = len(rows.sign)
-        self.floor_keys = distinct_keys(low_keys, multipliers.floor_keys)
+        # One round could take a low pair to -1, where no slope leads back.
+        pushed_down = problem.keys[problem.gains < 0]
+        self.floor_keys = distinct_keys(low_keys, multipliers.floor_keys, pushed_down)
         keys = distinct_keys(problem.keys, self.floor_keys)
         self.first, self.second = np.divmod(keys, n)
         self.gains = np.zeros(len(keys), dtype)
@@ -107,7 +111,8 @@ class Lagrangian:
         of_floor = np.zeros(len(self.floor_keys))
         of_floor[np.searchsorted(self.floor_keys, multipliers.floor_keys)] = multipliers.of_floor
         self.multipliers = with_floor(multipliers.of_labels, of_floor)
-        self.penalties = stiffness * (problem.typical_gain + self.multipliers)
+        carried = np.minimum(self.multipliers, MOST_CARRIED * problem.typical_gain)
+        self.penalties = stiffness * (problem.typical_gain + carried)
 
         both_ways = np.append(self.first, self.second), np.append(self.second, self.first)
         numbers = np.tile(np.arange(len(keys)), 2)
