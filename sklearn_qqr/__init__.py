@@ -4,6 +4,7 @@ from . import analysis as analysis
 from . import feature_extraction as feature_extraction
 from . import metrics as metrics
 from . import model_selection as model_selection
+from ._estimators.clustering import QQRClustering
 from ._estimators.embedding import QQREmbedding
 from ._estimators.kernel import QQRKernel
 from ._estimators.matcher import RecordMatcher
@@ -31,6 +32,7 @@ __version__ = "0.7.0"
 __all__ = [
     "InfeasibleError",
     "PairLabels",
+    "QQRClustering",
     "QQREmbedding",
     "QQRKernel",
     "QQRResult",

@@ -9,8 +9,8 @@ import sklearn_qqr
 
 ROOT = Path(sklearn_qqr.__file__).parent
 LAYERS = """__main__ _app plot analysis metrics model_selection datasets _estimators
-feature_extraction _records _quantify _maps _metric _exact _judging _io _tables _labels _numerics
-_runtime _checks _persistence _typing""".split()
+feature_extraction _records _clusters _quantify _maps _metric _exact _judging _io _tables _labels
+_numerics _runtime _checks _persistence _typing""".split()
 
 
 def imports():

@@ -16,7 +16,6 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._judging.concordance import concordance
 from .._judging.validation import NOTHING_HELD_OUT
 from .._labels.store import LabelStore
 from .._numerics.axes import MAX_EXACT_WIDTH, principal_axes
@@ -41,9 +40,10 @@ from .inputs import (
     gather_labels,
     labels_to_score,
     refuse_labels_as_features,
+    score_of,
 )
 from .parameters import check_parameters, fit_model, refuse_oversized_labels
-from .rows import check_row_names, is_cloning_to_split
+from .rows import KnowsSplitting, check_row_names
 
 Self = TypeVar("Self", bound="BaseQQR")
 # "numeric" leaves a memory-mapped X of any type where it is. The models convert it in batches.
@@ -63,6 +63,7 @@ class _OneCell(np.ndarray):
 
 class BaseQQR(
     Versioned,
+    KnowsSplitting,
     CallbackSupportMixin,
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
@@ -73,8 +74,6 @@ class BaseQQR(
     __metadata_request__score = {"pairs": True}
 
     _output: Output
-    # Whether the next fit may get only some of the rows that its user had in mind.
-    _is_split = False
     # Sparse training rows, which take much less room than the `embedding_` that they give.
     _sparse_rows: Any = None
     # The labels in X alone, where the fit had others too.
@@ -118,11 +117,6 @@ class BaseQQR(
         self.random_state = random_state
         self.verbose = verbose
         self.target_type = target_type
-
-    def __sklearn_clone__(self: Self) -> Self:
-        twin: Self = super().__sklearn_clone__()
-        twin._is_split = self._is_split or is_cloning_to_split()
-        return twin
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -182,12 +176,17 @@ class BaseQQR(
         -------
         self
         """
-        given = SimpleNamespace(**self.get_params(deep=False))
-        check_parameters(given)
+        self._forget()
+        features, store = self._read(X, y, pairs, must_link, cannot_link)
+        return self._learn(X, y, features, store)
+
+    def _forget(self) -> None:
+        check_parameters(SimpleNamespace(**self.get_params(deep=False)))
         for stale in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, stale)
-        features, store = self._read(X, y, pairs, must_link, cannot_link)
-        self._is_split = False
+
+    def _learn(self: Self, X: Any, y: Any, features: Any, store: LabelStore) -> Self:
+        given, self._is_split = SimpleNamespace(**self.get_params(deep=False)), False
         with progress_of(self, X, wrap(store) if y is None else y) as progress:
             name, fit = fit_model(given, self._output, features, store, progress)
             for complaint in fit.complaints:
@@ -197,6 +196,11 @@ class BaseQQR(
             is_smaller = sparse.issparse(features) and 2 * features.nnz < self.embedding_.size
             self._sparse_rows = features.copy() if is_smaller else None
         return self
+
+    def _fit_checked(self: Self, X: Any, store: LabelStore) -> Self:
+        """Fit for a clusterer, which has read the labels. With none, the metric is plain."""
+        self._forget()
+        return self._learn(X, None, checked_features(self, X, reset=True), store)
 
     def _read(self, X: Any, *labels: Any) -> tuple[Any, LabelStore]:
         """Return the checked features, or None if X holds labels, and all the labels."""
@@ -211,7 +215,7 @@ class BaseQQR(
                 self.feature_names_in_ = np.array(store.names, dtype=object)
             return None, store
         refuse_labels_as_features(X, any(source is not None for source in labels))
-        features = _numeric(validate_data(self, X, **_ARRAY_RULES))
+        features = checked_features(self, X, reset=True)
         sources = gather_labels(X, features.shape[0], *labels, **reading)
         store = combine_labels(sources, "fit")
         store.require_labels()
@@ -279,11 +283,10 @@ class BaseQQR(
         if not self._has_features:
             return self._as_fitted(X)
         if check_names or is_frame(X):
-            X = validate_data(self, X, reset=False, **_ARRAY_RULES)
-        else:
-            X = check_array(X, input_name="X", **_ARRAY_RULES)
-            self._check_width(X.shape[1])
-        return _numeric(X)
+            return checked_features(self, X, reset=False)
+        X = _numeric(check_array(X, input_name="X", **_ARRAY_RULES))
+        self._check_width(X.shape[1])
+        return X
 
     def _vectors(self, X: Any, check_names: bool = True) -> Array:
         """Return a unit vector for each row of X."""
@@ -392,12 +395,7 @@ class BaseQQR(
             weights = check_object_weights(sample_weight, len(left))
             products = weights[labelled.first] * (weights[labelled.second] if right is left else 1)
             labelled = replace(labelled, weights=labelled.weights * products)[products > 0]
-        if len(np.unique(labelled.codes)) < 2:
-            raise ValueError(
-                "These objects have no two pairs to compare, so they have no score. Hold out more "
-                "objects (fewer folds, shuffled, or cv=PairKFold()), or label more pairs."
-            )
-        return concordance(pair_products(left, labelled.first, right, labelled.second), labelled)
+        return score_of(pair_products(left, labelled.first, right, labelled.second), labelled)
 
     def _affine_form(self) -> tuple[Array, Array]:
         check_is_fitted(self)
@@ -445,6 +443,10 @@ def _column_types(frame: Any) -> Iterable[Any]:
         return nw.from_native(frame).schema.dtypes()
     except nw.exceptions.DuplicateError:
         return frame.dtypes
+
+
+def checked_features(estimator: BaseEstimator, X: Any, *, reset: bool) -> Any:
+    return _numeric(validate_data(estimator, X, reset=reset, **_ARRAY_RULES))
 
 
 def _numeric(X: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._judging.concordance import scoring_pairs
+from .._judging.concordance import concordance, scoring_pairs
 from .._judging.folds import warn_of_cut_pairs
 from .._labels.cells import as_cells
 from .._labels.levels import LOW, UNKNOWN
@@ -120,3 +120,28 @@ def labels_to_score(store: LabelStore) -> Pairs:
     free = (store.look_up(first, second)[0] == UNKNOWN) & (first != second)
     codes = np.full(len(first), LOW if levels[0] > LOW else store.scale.high, np.int8)
     return Pairs.join([labelled, Pairs(first, second, codes, np.ones(len(first)))[free]])
+
+
+def score_of(similarities: Array, labelled: Pairs) -> float:
+    if len(np.unique(labelled.codes)) < 2:
+        raise ValueError(
+            "These objects have no two pairs to compare, so they have no score. Hold out more "
+            "objects (fewer folds, shuffled, or cv=PairKFold()), or label more pairs."
+        )
+    return concordance(similarities, labelled)
+
+
+def without_clashes(stores: list[LabelStore]) -> list[LabelStore]:
+    """Drop each listed pair to which another of the stores gives another level."""
+
+    def agreed(store: LabelStore) -> LabelStore:
+        is_kept, ends = np.ones(len(store.keys), bool), store.listed()
+        for other in stores if store.targets is None else ():
+            if other is not store and other.targets is None:
+                stated = replace(other, rest=UNKNOWN).look_up(*ends)[0]
+                is_same = other.scale.signs[stated] == store.scale.signs[store.codes]
+                is_kept &= is_same | (stated == UNKNOWN) | (store.codes == UNKNOWN)
+        weights = None if store.weights is None else store.weights[is_kept]
+        return replace(store, keys=store.keys[is_kept], codes=store.codes[is_kept], weights=weights)
+
+    return [*map(agreed, stores)]

@@ -9,19 +9,16 @@ from .._checks import check_count
 from .._judging.doubts import doubtful_labels
 from .._judging.evidence import NO_EVIDENCE
 from .._judging.questions import choose_questions
-from .._labels.cells import as_cells
 from .._labels.levels import LOW, UNKNOWN
 from .._labels.names import name_of
 from .._labels.thresholds import Thresholds
 from .._numerics.vectors import distinct_rows, pair_products
 from .._quantify.result import Violation
 from .._runtime.memory import require_memory
-from .._runtime.notices import warn
 from .._tables.against import is_same_labelling
-from .._tables.edges import as_numbers
 from .._typing import Array
 from .base import BaseQQR
-from .rows import query_rows
+from .rows import query_rows, warn_if_named_by_numbers
 
 MAX_COMPARED_ROWS = 300
 
@@ -70,14 +67,17 @@ class PairMethods(BaseQQR):
         errors = np.abs(vectors @ self._axes - known).max(axis=1)
         return bool(np.mean(errors <= 0.01 * np.ptp(known) + 1e-9) > 0.99)
 
-    def _training_vectors(self, X: Any, method: str) -> Array:
-        """Return the judged model's vectors, in any rotation."""
-        self._model.evidence()  # a model stored without its labels says so here
-        if not self._are_fitted(X := self._checked(X)):
+    def _require_fitted_rows(self, X: Any, method: str) -> None:
+        if not self._are_fitted(X):
             raise ValueError(
                 f"{method} needs the X that was given to fit, with its rows in the same order. "
                 "In a pipeline, transform X by the earlier steps first."
             )
+
+    def _training_vectors(self, X: Any, method: str) -> Array:
+        """Return the judged model's vectors, in any rotation."""
+        self._model.evidence()  # a model stored without its labels says so here
+        self._require_fitted_rows(X := self._checked(X), method)
         if self._judged is self._model and self._axes.shape[0] <= self._axes.shape[1]:
             return np.asarray(self.embedding_ / np.sqrt(self.R_), float)
         return np.asarray(self._judged.vectors(X))
@@ -209,13 +209,7 @@ class PairMethods(BaseQQR):
         store = self._labels
         if candidates is not None:
             candidates = query_rows(candidates, X, len(vectors), store.names, True)
-        ids = None if store.names is None else as_numbers(as_cells(store.names))
-        if ids is not None and (ids != np.arange(len(ids))).any():
-            warn(
-                "suggest_pairs returns row positions, but the labels name objects by other whole "
-                "numbers, which pairs= and from_edges will read as ids. Convert them, as in "
-                "np.asarray(labels.names)[suggested]."
-            )
+        warn_if_named_by_numbers(store)
         # Copies' vectors can differ by rounding, so they are told by their rows.
         copies = distinct_rows(self._checked(X) if self._has_features else vectors.round(9))
         return choose_questions(vectors, copies, store, self._model.evidence(), n_pairs, candidates)

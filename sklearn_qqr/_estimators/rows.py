@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from traceback import walk_stack
 from typing import Any
 
+import numpy as np
 from sklearn.base import MetaEstimatorMixin
 
 from .._labels.cells import as_cells
 from .._labels.names import Names, abridge, name_key
 from .._labels.store import LabelStore
+from .._runtime.notices import warn
 from .._tables.edges import as_numbers, index_pairs, pair_cells
 from .._tables.frames import counts_from_zero, is_frame
 from .._typing import Array
@@ -123,3 +125,23 @@ def is_cloning_to_split() -> bool:
         elif package not in ("sklearn_qqr", "joblib"):
             return isinstance(frame.f_locals.get("self"), MetaEstimatorMixin)
     return False
+
+
+class KnowsSplitting:
+    # Whether the next fit may get only some of the rows that its user had in mind.
+    _is_split = False
+
+    def __sklearn_clone__(self) -> Any:
+        twin = super().__sklearn_clone__()  # type: ignore[misc]
+        twin._is_split = self._is_split or is_cloning_to_split()
+        return twin
+
+
+def warn_if_named_by_numbers(store: LabelStore) -> None:
+    ids = None if store.names is None else as_numbers(as_cells(store.names))
+    if ids is not None and (ids != np.arange(len(ids))).any():
+        warn(
+            "suggest_pairs returns row positions, but the labels name objects by other whole "
+            "numbers, which pairs= and from_edges will read as ids. Convert them, as in "
+            "np.asarray(labels.names)[suggested]."
+        )

@@ -40,7 +40,7 @@ def _firsts(keys: Array) -> Array:
     return np.sort(np.unique(keys, return_index=True)[1])
 
 
-def _still_open(pairs: Array, store: LabelStore, copies: Array) -> Array:
+def still_open(pairs: Array, store: LabelStore, copies: Array) -> Array:
     """Return which pairs, each once, nobody has answered for these rows or for their copies."""
     n, (first, second), listed = store.n_objects, pairs.T, store.listed()
     keys = pair_keys(copies[first], copies[second], n)
@@ -84,7 +84,7 @@ def choose_questions(
         found = _worth(anchored, vectors, groups, evidence)
         found = np.where(found > 0, doubt, 0) * found.sum() / max(len(found), 1) * GROUP_BONUS
         pairs, worth = np.vstack([anchored, pairs]), np.append(found, worth)
-    is_open = _still_open(pairs, store, copies)
+    is_open = still_open(pairs, store, copies)
     pairs, worth = pairs[is_open], worth[is_open]
     order = np.argsort(-worth, kind="stable")
     pairs, worth = pairs[order], worth[order]
@@ -95,4 +95,4 @@ def choose_questions(
         pairs = np.vstack([pairs[spread], pairs])
     if candidates is None and len(pairs) < 2 * n_pairs:
         pairs = np.vstack([pairs, any_unlabelled(store, n_pairs, rng)])
-    return pairs[_still_open(pairs, store, copies)[:n_pairs]]
+    return pairs[still_open(pairs, store, copies)[:n_pairs]]

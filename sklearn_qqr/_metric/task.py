@@ -77,7 +77,7 @@ class Task:
         self._seed = int(settings.rng.integers(2**63))
         self.store = with_implied_pairs(replace(labels, names=None), self.rng("implied"))
         n, counts = labels.n_objects, labels.counts
-        self._has_lows_alone = not counts[1:].any() and labels.classes is None
+        self._has_lows_alone = bool(counts[LOW]) and not counts[1:].any() and labels.classes is None
         all_high = counts[-1] == n * (n - 1) // 2
         self.aims = Aims.of(settings.a, settings.b, n_cuts=len(counts) - 1, all_high=all_high)
 
@@ -95,7 +95,8 @@ class Task:
         n_others = max(min(size, MAX_GALLERY) - len(labelled), 0)
         objects = np.append(labelled, others[~np.isin(others, labelled)][:n_others])
         store = self.store.subset(objects)
-        if not self.labels.counts[:-1].any():
+        counts = self.labels.counts
+        if counts[-1] and not counts[:-1].any():
             # High pairs alone are best met by making everything alike.
             store = replace(store, rest=LOW)
         elif self._has_lows_alone:
@@ -153,4 +154,6 @@ class Task:
             counts[LOW] = counts.sum() if sample.store.counts[LOW] else 0
         first, second = sample.objects[np.array([pairs.first, pairs.second])]
         pairs = replace(pairs, first=first, second=second)
-        return Evidence(pairs, values.astype(float), counts / counts.sum(), self.n_labels, tail=1.0)
+        return Evidence(
+            pairs, values.astype(float), counts / (counts.sum() or 1), self.n_labels, tail=1.0
+        )

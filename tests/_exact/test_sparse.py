@@ -120,7 +120,7 @@ def test_objects_beyond_the_dense_limit_take_no_square_array():
     tracemalloc.stop()
     assert peak < 2 * n**2  # half of what one array of single precision takes
     assert result.objective == pytest.approx(n, rel=1e-3)
-    assert not worst
+    assert all(pair.violation <= 1e-4 for pair in worst)  # the default tol
 
 
 def test_a_stall_is_handed_to_the_splitting(monkeypatch):

@@ -69,7 +69,8 @@ def test_a_newer_format_gets_a_clear_error(monkeypatch, drug):
 def test_skops_keeps_a_fit_whole():
     skops = pytest.importorskip("skops.io")
     for name, (value, calls) in load(FILES[-1]).items():
-        if name not in ("function", "infeasible", "violation"):
+        # skops stores no inherited method, and these others are no fits.
+        if name not in ("pairwise", "function", "infeasible", "violation"):
             content = skops.dumps(value)
             loaded = skops.loads(content, trusted=skops.get_untrusted_types(data=content))
             for attribute, arguments, expected in calls:

@@ -1,0 +1,1 @@
+"""Clusters that obey links: evidence from features, messages on links, and their consensus."""
