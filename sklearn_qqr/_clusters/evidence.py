@@ -1,10 +1,11 @@
 """What the features say about an object's cluster, given the clusters of all the others.
 
 Objects are seen in two views: through the learned metric, and through the plain rows, whitened
-within a first guess at the clusters. The evidence for a cluster is a kernel regression of the
-others' memberships, less a share of the squared distance from its centre.
+within a first guess at the clusters. The evidence for a cluster is the log of a kernel regression
+of the others' memberships, less a share of the squared distance from its centre.
 """
 
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -24,6 +25,8 @@ MAX_AXES, MAX_LANDMARKS = 128, 1000
 # k-means sees this many leading axes of a view.
 START_AXES = 48
 RIDGE, CENTRE_SHARE = 0.1, 0.15
+# No cluster is ruled out by a regression alone.
+LEAST_SHARE = 0.1
 # An object without a link only repeats what the features say, so it counts less.
 UNLINKED_WEIGHT = 0.2
 # A row that is this many times as long as the median one counts as no longer.
@@ -105,6 +108,12 @@ def _squared_distances(centres: Array, points: Array) -> Array:
     return np.asarray(squares + np.square(centres).sum(axis=-1, keepdims=True))
 
 
+def _combined(regressed: Array, squares: Array) -> Array:
+    """The log is scaled so that a share of 1 leads a share of 0 by 1."""
+    logs = np.log(np.maximum(regressed, 0) + LEAST_SHARE) / math.log1p(1 / LEAST_SHARE)
+    return np.asarray(logs - CENTRE_SHARE * squares)
+
+
 @stored_as("cluster evidence")
 @dataclass(frozen=True, eq=False)
 class FittedEvidence:
@@ -120,7 +129,7 @@ class FittedEvidence:
         """Return shape (n_clusters, n_points), in the precision of the points."""
         kernel = self.views.kernel(points, self.landmarks)
         regressed = self.coefficients.astype(points.dtype) @ kernel.T + self.shares
-        return np.asarray(regressed - CENTRE_SHARE * _squared_distances(self.centres, points))
+        return _combined(regressed, _squared_distances(self.centres, points))
 
 
 class LeftOutEvidence:
@@ -162,8 +171,7 @@ class LeftOutEvidence:
         fitted = (targets * self.weights) @ self.axes @ self.axes.T
         regressed = (fitted - self.leverages * targets) / (1 - self.leverages)
         squares = _squared_distances(centres, self.points) / np.maximum(1 - flat / sizes, 0.3) ** 2
-        evidence = regressed + sizes / len(self.points) - CENTRE_SHARE * squares
-        return np.asarray(evidence.reshape(memberships.shape))
+        return _combined(regressed + sizes / len(self.points), squares).reshape(memberships.shape)
 
     def fitted_to(self, memberships: Array) -> FittedEvidence:
         """`memberships` has the shape (n_clusters, n_points)."""

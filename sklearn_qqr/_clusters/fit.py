@@ -31,10 +31,19 @@ N_STARTS, N_TRIAL_STARTS, MAX_CELLS = 16, 4, 2_000_000
 # Of more links than this for each object, it sees a sample.
 LINKS_PER_OBJECT = 16
 N_LAST_SWEEPS = 20
+# Even hard links may be wrong. Half of the starts allow for that, so that a wrong link moves only
+# its own objects in the end, and not the clusters.
+PRICES = HIGHEST_PRICE, HIGHEST_PRICE, 3.0, 3.0
 # The numbers of clusters that are tried grow by this factor, until so many in a row gain nothing.
 GROWTH, PATIENCE, MOST_CHOSEN = 1.35, 3, 100
 # In choosing the number, a silhouette of 1 is worth this much log likelihood of the links.
 SILHOUETTE_WORTH = 20
+# The metric has seen the links, which flatters small clusters. So k clusters cost k + 3 log k, or a
+# share of that below this many links.
+FLATTERING_LINKS = 100
+# The search takes its own clusters for true, so its log odds are too large. They are scaled by the
+# first of these with no links, and by the second with that many.
+TRUST = 0.45, 0.8
 
 # Gives the metric's vectors, and the plain rows, of some objects.
 Describe = Callable[[Array], tuple[Array, Array]]
@@ -82,11 +91,12 @@ class Search:
         self.core = np.union1d(np.append(leaders, unlinked), links.by_connection(rng)[:MAX_LINKED])
         self.described = describe(self.core)
 
-    def priced(self, links: Links, n_clusters: int) -> Pairs:
+    def _weighted(self, links: Links, n_clusters: int) -> Pairs:
+        """Among hard links, weights only say which to trust more."""
         pairs = links.anchored(n_clusters)
         if self.C is not None or not len(pairs):
-            return replace(pairs, weights=(self.C or 1) * pairs.weights)
-        return replace(pairs, weights=HIGHEST_PRICE * pairs.weights / np.median(pairs.weights))
+            return pairs
+        return replace(pairs, weights=pairs.weights / np.median(pairs.weights))
 
     def evidence(self, n_clusters: int) -> LeftOutEvidence:
         views = Views.of(*self.described, n_clusters, self.rng)
@@ -94,11 +104,12 @@ class Search:
         return LeftOutEvidence(views, views(*self.described), is_linked, self.rng)
 
     def consensus(self, evidence: LeftOutEvidence, n_clusters: int, n_starts: int) -> Consensus:
-        pairs = self.priced(self.links.among(self.core), n_clusters)
+        pairs = self._weighted(self.links.among(self.core), n_clusters)
         pairs = pairs[self.rng.permutation(len(pairs))[: LINKS_PER_OBJECT * len(self.core)]]
         n_cells = n_clusters * (len(self.core) + 2 * len(pairs))
-        n_starts = int(np.clip(MAX_CELLS // n_cells, 2, n_starts))
-        return find_consensus(evidence, pairs, n_clusters, n_starts, self.rng)
+        n_starts = int(np.clip(MAX_CELLS // n_cells, N_TRIAL_STARTS, n_starts))
+        prices = np.resize(self.C or PRICES, n_starts)
+        return find_consensus(evidence, pairs, n_clusters, prices, self.rng)
 
     def choose_number(self, most: int, budget: Budget) -> int:
         """Return the number whose clusters foresee the links best, and stand apart best."""
@@ -111,7 +122,10 @@ class Search:
             found = self.consensus(evidence, n_clusters, N_TRIAL_STARTS)
             labels = found.memberships[:, some].argmax(axis=0)
             apart = silhouette_score(points, labels) if 1 < len(set(labels)) < len(some) else 0
-            scores[n_clusters] = found.score + SILHOUETTE_WORTH * apart
+            cost = min(len(self.links.pairs) / FLATTERING_LINKS, 1) * (
+                n_clusters + 3 * np.log(n_clusters)
+            )
+            scores[n_clusters] = found.score + SILHOUETTE_WORTH * apart - cost
             budget.say(f"{n_clusters} clusters score {scores[n_clusters]:.1f}")
 
         def best() -> int:
@@ -130,7 +144,7 @@ class Search:
         return best()
 
     def clustering(self, n_clusters: int, budget: Budget) -> Clustering:
-        n, pairs = self.links.n_objects, self.priced(self.links, n_clusters)
+        n, pairs = self.links.n_objects, self._weighted(self.links, n_clusters)
         task = f"{n_clusters:,} clusters of {n:,} objects"
         require_memory(40.0 * n_clusters * (n + 2 * len(pairs)), task, "Ask for fewer clusters.")
         evidence = self.evidence(n_clusters)
@@ -143,12 +157,14 @@ class Search:
         others[self.core] = False
         field[:, :, self.core] = found.sharpness * evidence(found.memberships[:, None])
         field[:, 0, others] = model.field(self.describe, np.flatnonzero(others), np.float32)
-        messages = Messages(pairs, field.shape)
+        messages = Messages(pairs, np.array([found.price]), field.shape)
         messages.pass_on(field, N_LAST_SWEEPS)
         beliefs = messages.beliefs(field)[:, 0]
-        labels = mended(beliefs.argmax(axis=0), field[:, 0], pairs, self.C is None, self.rng)
+        labels = mended(beliefs.argmax(axis=0), field[:, 0], pairs, self.C, self.rng)
         budget.say(f"placed all {n:,} objects")
-        return _numbered(self.links, model, labels, beliefs, messages.together(field)[0])
+        trust = float(np.interp(len(pairs), (0, FLATTERING_LINKS), TRUST))
+        model = replace(model, sharpness=trust * model.sharpness)
+        return _numbered(self.links, model, labels, beliefs**trust, messages.together(field)[0])
 
 
 def _numbered(

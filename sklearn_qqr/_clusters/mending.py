@@ -20,6 +20,11 @@ N_TRIED = 3
 MAX_ROUNDS = 50
 # The tabu search gives up after this many moves without a better labelling.
 PATIENCE = 1500
+# The features are never surer of an object than these log odds.
+DEAREST_MOVE = 10
+# A must-linked group that holds a cannot-link has wrong links. To spare one of its links, only so
+# many sure objects may move, or a few wrong must-links would merge whole clusters.
+MOVES_PER_TORN_LINK = 5
 
 
 class Labelling:
@@ -141,14 +146,13 @@ def _searched(labelling: Labelling, rng: np.random.Generator) -> Labelling:
     return labelling
 
 
-def _whole_groups(links: Pairs, n_objects: int, n_clusters: int) -> Array:
-    """Return the must-linked groups. One that holds a contradiction is left as single objects."""
-    musts = links[links.codes == MUST]
-    groups, cannots = linked_groups(musts, n_objects), links[links.codes != MUST]
-    anchors = groups[-n_clusters:]
-    torn = groups[cannots.first][groups[cannots.first] == groups[cannots.second]]
+def _within_contradictions(links: Pairs, n_objects: int, n_clusters: int) -> Array:
+    """Return which links lie in a must-linked group that holds a cannot-link, or two anchors."""
+    groups = linked_groups(links[links.codes == MUST], n_objects + n_clusters)
+    anchors, is_inside = groups[n_objects:], groups[links.first] == groups[links.second]
+    torn = groups[links.first][is_inside & (links.codes != MUST)]
     torn = np.append(torn, anchors[np.bincount(anchors)[anchors] > 1])
-    return linked_groups(musts[~np.isin(groups[musts.first], torn)], n_objects)
+    return np.asarray(is_inside & np.isin(groups[links.first], torn))
 
 
 def _fill_empty_clusters(labelling: Labelling, n_objects: int) -> None:
@@ -166,19 +170,21 @@ def _fill_empty_clusters(labelling: Labelling, n_objects: int) -> None:
 
 
 def mended(
-    labels: Array, field: Array, links: Pairs, are_hard: bool, rng: np.random.Generator
+    labels: Array, field: Array, links: Pairs, C: float | None, rng: np.random.Generator
 ) -> Array:
     """`field` has the shape (n_clusters, n_objects), and the `links` may name anchors."""
-    (n_clusters, n), field = field.shape, np.maximum(field - field.max(axis=0), -50).astype(float)
-    if are_hard and len(links):
-        # The lightest link then outweighs all the features, which only settle ties.
-        factor = (1 - field.min(axis=0).sum()) / links.weights.min()
-        links = replace(links, weights=factor * links.weights)
+    n_clusters, n = field.shape
+    field = np.maximum(field - field.max(axis=0), -DEAREST_MOVE).astype(float)
+    is_torn = _within_contradictions(links, n, n_clusters)
+    # The lightest hard link outweighs all the features, which then only settle ties.
+    hard_price = DEAREST_MOVE * (n + MOVES_PER_TORN_LINK) / links.weights.min(initial=1)
+    prices = C or np.where(is_torn, DEAREST_MOVE * MOVES_PER_TORN_LINK, hard_price)
+    links = replace(links, weights=prices * links.weights)
     anchors = np.where(np.eye(n_clusters), 0, -np.inf)
     whole = Labelling(np.append(labels, range(n_clusters)), np.hstack([field, anchors]), links)
     whole.swap_chains()
-    if are_hard and whole.broken.any():
-        groups = _whole_groups(links, len(whole.labels), n_clusters)
+    if C is None and whole.broken.any():
+        groups = linked_groups(links[(links.codes == MUST) & ~is_torn], n + n_clusters)
         regrouped = _searched(whole.contracted(groups), rng).labels[groups]
         rival = Labelling(regrouped, whole.field, links)
         whole = _searched(max(whole, rival, key=lambda own: own.worth), rng)

@@ -33,16 +33,16 @@ def with_anchors(field: Array) -> Array:
 
 
 class Messages:
-    """Each link sends one message each way. A link's weight is the price of breaking it."""
+    """A link sends a message each way. To break it costs its weight times the start's price."""
 
-    def __init__(self, links: Pairs, shape: tuple[int, ...]) -> None:
+    def __init__(self, links: Pairs, prices: Array, shape: tuple[int, ...]) -> None:
         n_clusters, n_starts, self.n_objects = shape
         self.is_must, n_sent = links.codes == MUST, 2 * len(links)
         self.senders = np.append(links.first, links.second)
         ends = np.append(links.second, links.first), np.arange(n_sent)
         size = self.n_objects + n_clusters, n_sent
         self._inbox = sparse.csr_array((np.ones(n_sent, np.float32), ends), size)
-        broken = np.exp(-np.minimum(links.weights, HIGHEST_PRICE))
+        broken = np.exp(-np.minimum(np.outer(prices, links.weights), HIGHEST_PRICE))
         self._if_apart = np.tile(np.where(self.is_must, broken, 1), 2).astype(np.float32)
         self._if_together = np.tile(np.where(self.is_must, 1, broken), 2).astype(np.float32)
         self.values = np.zeros((n_clusters, n_starts, n_sent), np.float32)

@@ -22,6 +22,7 @@ VOTE_SHARE = 0.25
 class Consensus:
     memberships: Array  # (n_clusters, n_points)
     sharpness: float
+    price: float
     score: float
 
 
@@ -70,11 +71,13 @@ def find_consensus(
     evidence: LeftOutEvidence,
     links: Pairs,
     n_clusters: int,
-    n_starts: int,
+    prices: Array,
     rng: np.random.Generator,
 ) -> Consensus:
+    """There is one start for each of the `prices` of breaking a link."""
+    n_starts = len(prices)
     shape = n_clusters, n_starts, len(evidence.points)
-    beliefs, messages = _starts(evidence, links, shape, rng), Messages(links, shape)
+    beliefs, messages = _starts(evidence, links, shape, rng), Messages(links, prices, shape)
     sharpness = np.full(n_starts, USUAL_SHARPNESS, np.float32)
     for _ in range(N_ROUNDS):
         found = evidence(beliefs)
@@ -84,4 +87,4 @@ def find_consensus(
     scores = messages.score(sharpness[:, None] * found)
     votes = softmax(VOTE_SHARE * scores).astype(np.float32)
     memberships = _facing_anchors(_vote(beliefs, votes, rng), links)
-    return Consensus(memberships, float(votes @ sharpness), float(votes @ scores))
+    return Consensus(memberships, *(float(votes @ own) for own in (sharpness, prices, scores)))
