@@ -1,52 +1,39 @@
 """
-Clustering with a budget of questions
-=====================================
+Clusters that keep their links
+==============================
 
-Each question asks whether two digits are the same. See that a few dozen answers can leave
-k-means below the raw pixels, and that 180 lift it, most of all those that ``suggest_pairs``
-chooses. The bands show the range over three runs.
+Made-up points lie in three long bands, and 60 pairs are labelled. See that k-means cuts across the
+bands and breaks many links, and that ``QQRClustering`` keeps them all.
 """
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.collections import LineCollection
 from sklearn.cluster import KMeans
-from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
 
-from sklearn_qqr import PairLabels, QQREmbedding
+from sklearn_qqr import QQRClustering
 
-X, y = load_digits(return_X_y=True)
-X, y = X[::4], y[::4]
-every_pair = np.column_stack(np.triu_indices(len(X), 1))
-budgets = np.arange(20, 181, 20)
+rng = np.random.default_rng(0)
+band = np.arange(300) % 3
+X = np.column_stack([rng.uniform(0, 10, 300), band + rng.normal(0, 0.2, 300)])
+pairs = rng.permutation(300)[:120].reshape(-1, 2)
+alike = np.equal(*band[pairs.T])
 
-
-def fit_on_answers(pairs):
-    labels = PairLabels.from_edges(pairs, np.equal(*y[pairs.T]), n_objects=len(X))
-    return QQREmbedding().fit(X, labels)
-
-
-def agreement(points, seed):
-    return adjusted_rand_score(y, KMeans(10, n_init=5, random_state=seed).fit_predict(points))
-
-
-curves = {"chosen questions": [], "random questions": [], "raw pixels": []}
-for seed in range(3):
-    drawn = np.random.default_rng(seed).permutation(every_pair)
-    asked, chosen = drawn[:20], []
-    for _ in budgets:
-        qqr = fit_on_answers(asked)
-        chosen.append(agreement(qqr.embedding_, seed))
-        asked = np.vstack([asked, qqr.suggest_pairs(X, 20)])
-    curves["chosen questions"].append(chosen[::2])
-    fits = (fit_on_answers(drawn[:count]) for count in budgets[::2])
-    curves["random questions"].append([agreement(qqr.embedding_, seed) for qqr in fits])
-    curves["raw pixels"].append([agreement(X, seed)] * len(budgets[::2]))
-
-figure, ax = plt.subplots(figsize=(6, 3.6), layout="constrained")
-for name, runs in curves.items():
-    ax.plot(budgets[::2], np.mean(runs, axis=0), "o-", label=name)
-    ax.fill_between(budgets[::2], np.min(runs, axis=0), np.max(runs, axis=0), alpha=0.2)
-ax.set(xlabel="Questions answered", ylabel="Adjusted Rand index of k-means")
-ax.legend()
+clusterings = {
+    "k-means": KMeans(3, n_init=10, random_state=0).fit_predict(X),
+    "QQR": QQRClustering(3).fit_predict(X, must_link=pairs[alike], cannot_link=pairs[~alike]),
+}
+figure, axes = plt.subplots(2, figsize=(7.5, 5.4), layout="constrained")
+for ax, (name, labels) in zip(axes, clusterings.items(), strict=True):
+    is_kept = np.equal(*labels[pairs.T]) == alike
+    for kind, style, title in ((alike, "solid", "must-link"), (~alike, "dotted", "cannot-link")):
+        for state, colour, word in ((is_kept, "0.7", "kept"), (~is_kept, "crimson", "broken")):
+            lines = LineCollection(X[pairs[kind & state]], colors=colour, linestyles=style, lw=1)
+            ax.add_collection(lines).set_label(f"{title}, {word}")
+    ax.scatter(*X.T, c=np.take(["C0", "C1", "C2"], labels), s=14, zorder=3)
+    score = adjusted_rand_score(band, labels)
+    ax.set_title(f"{name}: {np.sum(~is_kept)} links broken, adjusted Rand index {score:.2f}")
+    ax.set(xticks=[], yticks=[])
+figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
 plt.show()

@@ -51,7 +51,7 @@ class View:
 
     @classmethod
     def of(cls, rows: Array, rng: np.random.Generator) -> "View":
-        mean, axes = rows.mean(axis=0), np.eye(rows.shape[1], min(rows.shape[1], MAX_AXES))
+        mean, axes = rows.mean(axis=0), np.eye(rows.shape[1], np.clip(rows.shape[1], 1, MAX_AXES))
         if rows.shape[1] > MAX_AXES and np.ptp(rows, axis=0).any():
             axes = principal_subspace(rows, mean, MAX_AXES, rng)
         return cls(mean, axes)._tidied(rows)

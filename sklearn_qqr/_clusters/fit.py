@@ -24,8 +24,8 @@ from .mending import mended
 from .messages import HIGHEST_PRICE, Messages, chances
 from .search import Consensus, find_consensus
 
-# The search runs on at most so many linked objects, and so many others.
-MAX_LINKED, MAX_UNLINKED = 10_000, 2000
+# The search runs on at most so many linked objects, or fewer to try a number, and so many others.
+MAX_LINKED, MAX_TRIAL_LINKED, MAX_UNLINKED = 10_000, 3000, 2000
 # It has so many starts, and fewer if their arrays would pass this many cells.
 N_STARTS, N_TRIAL_STARTS, MAX_CELLS = 16, 4, 2_000_000
 # Of more links than this for each object, it sees a sample.
@@ -82,13 +82,18 @@ class Search:
     """The part of a fit that runs on a sample of the objects: the `core`."""
 
     def __init__(
-        self, describe: Describe, links: Links, C: float | None, rng: np.random.Generator
+        self,
+        describe: Describe,
+        links: Links,
+        C: float | None,
+        rng: np.random.Generator,
+        most_linked: int,
     ) -> None:
         self.describe, self.links, self.C, self.rng = describe, links, C, rng
         # Each class has a seed there, so that the core numbers the anchors as the whole does.
         leaders = np.unique(links.classes, return_index=True)[1]
         unlinked = rng.permutation(np.flatnonzero(~links.is_linked))[:MAX_UNLINKED]
-        self.core = np.union1d(np.append(leaders, unlinked), links.by_connection(rng)[:MAX_LINKED])
+        self.core = np.union1d(np.append(leaders, unlinked), links.by_connection(rng)[:most_linked])
         self.described = describe(self.core)
 
     def _weighted(self, links: Links, n_clusters: int) -> Pairs:
@@ -199,11 +204,12 @@ def fit_clusters(
     budget: Budget,
     rng: np.random.Generator,
 ) -> Clustering:
-    search = Search(describe, links, C, rng)
+    search = Search(describe, links, C, rng, MAX_LINKED)
     if n_clusters is not None:
         return search.clustering(n_clusters, budget)
-    most = len(np.unique(links.groups()[search.core])) if C is None else len(search.core)
-    number = search.choose_number(max(most, links.n_classes), budget)
+    trial = Search(describe, links, C, rng, MAX_TRIAL_LINKED)
+    most = len(np.unique(links.groups()[trial.core])) if C is None else len(trial.core)
+    number = trial.choose_number(max(most, links.n_classes), budget)
     found = search.clustering(number, budget)
     while C is None and number < most and _needs_more_clusters(links, found.labels):
         number = min(number + 1 + number // 20, most)

@@ -22,8 +22,8 @@ MAX_ROUNDS = 50
 PATIENCE = 1500
 # The features are never surer of an object than these log odds.
 DEAREST_MOVE = 10
-# A must-linked group that holds a cannot-link has wrong links. To spare one of its links, only so
-# many sure objects may move, or a few wrong must-links would merge whole clusters.
+# A contradiction proves that links around it are wrong. To spare one of those, only so many sure
+# objects may move, or a few wrong must-links would merge whole clusters.
 MOVES_PER_TORN_LINK = 5
 
 
@@ -44,7 +44,8 @@ class Labelling:
     def _swap_gains(self, chains: Array, one: int, other: int) -> Array:
         """Return what each chain gains if, alone, it swaps these two clusters."""
         links, sides = self.links, (self.labels == one).astype(int) - (self.labels == other)
-        gains = np.where(sides, sides * (self.field[other] - self.field[one]), 0)
+        inside, gains = np.flatnonzero(sides), np.zeros(len(sides))
+        gains[inside] = sides[inside] * (self.field[other, inside] - self.field[one, inside])
         signs = np.where(links.codes == MUST, -1, 1) * sides[links.first] * sides[links.second]
         across = signs * links.weights * (chains[links.first] != chains[links.second])
         at_ends = (np.bincount(ends, across, len(sides)) for ends in (links.first, links.second))
@@ -146,13 +147,14 @@ def _searched(labelling: Labelling, rng: np.random.Generator) -> Labelling:
     return labelling
 
 
-def _within_contradictions(links: Pairs, n_objects: int, n_clusters: int) -> Array:
-    """Return which links lie in a must-linked group that holds a cannot-link, or two anchors."""
+def _beside_contradictions(links: Pairs, n_objects: int, n_clusters: int) -> Array:
+    """Return which links are connected to must-links that enclose a cannot-link, or two anchors."""
     groups = linked_groups(links[links.codes == MUST], n_objects + n_clusters)
     anchors, is_inside = groups[n_objects:], groups[links.first] == groups[links.second]
     torn = groups[links.first][is_inside & (links.codes != MUST)]
     torn = np.append(torn, anchors[np.bincount(anchors)[anchors] > 1])
-    return np.asarray(is_inside & np.isin(groups[links.first], torn))
+    parts = linked_groups(links, n_objects + n_clusters)
+    return np.isin(parts[links.first], parts[np.isin(groups, torn)])
 
 
 def _fill_empty_clusters(labelling: Labelling, n_objects: int) -> None:
@@ -175,7 +177,7 @@ def mended(
     """`field` has the shape (n_clusters, n_objects), and the `links` may name anchors."""
     n_clusters, n = field.shape
     field = np.maximum(field - field.max(axis=0), -DEAREST_MOVE).astype(float)
-    is_torn = _within_contradictions(links, n, n_clusters)
+    is_torn = _beside_contradictions(links, n, n_clusters)
     # The lightest hard link outweighs all the features, which then only settle ties.
     hard_price = DEAREST_MOVE * (n + MOVES_PER_TORN_LINK) / links.weights.min(initial=1)
     prices = C or np.where(is_torn, DEAREST_MOVE * MOVES_PER_TORN_LINK, hard_price)

@@ -17,11 +17,11 @@ from .links import MUST, Links
 
 MAX_POOL = 1000
 # An answer pins a membership down to about this variance.
-NOISE = 0.3
-# The clusters themselves may be wrong, so no object without a link is beyond this much doubt.
-LEAST_DOUBT = 0.1
+NOISE = 0.1
+# The clusters themselves may be wrong, so no object without a link has less doubt than this.
+LEAST_DOUBT = 0.4
 # For the same reason, this share of the questions is about random pairs.
-RANDOM_SHARE = 0.2
+RANDOM_SHARE = 0.1
 
 
 def _by_worth(kernel: Array, doubt: Array, settled: Array) -> Iterator[int]:
@@ -59,14 +59,16 @@ def wanted_pairs(
     is_seeded = np.isin(groups, groups[links.seeds])
 
     def is_new(one: int, other: int) -> bool:
+        """Also note the pair's groups as asked."""
         key = int(pair_keys(groups[one], groups[other], n))
-        is_implied = groups[one] == groups[other] or (is_seeded[one] and is_seeded[other])
-        return not (is_implied or key in known or known.add(key))  # type: ignore[func-returns-value]
+        is_known = key in known or groups[one] == groups[other] or is_seeded[[one, other]].all()
+        known.add(key)
+        return not is_known
 
-    linked = rng.permutation(np.flatnonzero(is_linked))[: MAX_POOL // 2]
-    pool = np.union1d(
-        linked, rng.permutation(n)[: max(MAX_POOL - len(linked), n * (n <= MAX_POOL))]
+    queue = np.append(
+        rng.permutation(np.flatnonzero(is_linked))[: MAX_POOL // 2], rng.permutation(n)
     )
+    pool = queue[np.sort(np.unique(queue, return_index=True)[1])][:MAX_POOL]
     views, chances = model.evidence.views, probabilities[pool]
     points = views(*describe(pool)).astype(np.float32)
     evidence = model.evidence(points).T
