@@ -1,6 +1,8 @@
 """Small sources for the command, and a browser to look at them with."""
 
+import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -68,3 +70,16 @@ def chromium():
         browser = driver.chromium.launch(executable_path=path, args=["--disable-quic"])
         yield browser
         browser.close()
+
+
+def advice_in(error):
+    """Return the first arguments that an error offers."""
+    value = r"(?:range)?\([-\d\s,'][^)]*\)|'[^']*'|-?\d+(?:\.\d+)?"
+    names = "levels|names|columns|form|on_conflict|low"
+    name, text, high = re.search(
+        rf"\b({names})=({value})(?:, high=({value}))?", str(error)
+    ).groups()
+    parsed = ast.literal_eval(text.removeprefix("range"))
+    if text.startswith("range"):
+        parsed = range(*np.atleast_1d(parsed))
+    return {name: parsed} | ({"high": float(high)} if high else {})

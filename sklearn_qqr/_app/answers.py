@@ -1,19 +1,17 @@
 """The answers file. It is the only memory of the answers, so several programs can share it."""
 
-import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._io.files import parse, read_bytes
-from .._io.records import read_records
+from .._io.files import ZIP_MARK, NotUnicode, read_bytes
+from .._io.records import RecordRows, read_records
 from .._labels.cells import is_number, meaning
 from .._labels.levels import LOW, Scale
+from .._runtime.optional import import_extra
 from .console import as_text, require_unprotected, say, write_csv
 from .finding import RecordFinder
 from .sources import Pictures, Source
@@ -41,19 +39,9 @@ def ordered(first: Any, second: Any) -> Pair:
     return int(min(first, second)), int(max(first, second))
 
 
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
+def _locked(path: Path) -> Any:
     """The system frees the lock when a program is killed."""
-    with path.with_name(f".{path.name}.lock").open("ab") as file:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(file.fileno(), msvcrt.LK_LOCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(file, fcntl.LOCK_EX)
-        yield
+    return import_extra("filelock", "app").FileLock(path.with_name(f".{path.name}.lock"))
 
 
 @dataclass(frozen=True)
@@ -93,18 +81,23 @@ class AnswersFile:
 
     def require_writable(self) -> None:
         content = self.path.read_bytes() if self.path.exists() else None
-        is_text = content is None or (
-            content == read_bytes(self.path)
-            and isinstance(parse(content, self.path.name, None, None, as_shown=False), str)
-        )
+        is_packed = content and (content != read_bytes(self.path) or content.startswith(ZIP_MARK))
+        is_text = not (is_packed or content and self._read().has_names)
         if self.path.suffix.lower() not in ("", ".csv", ".tsv", ".txt") or not is_text:
             raise ValueError(f"Answers are written as CSV. Save {self.path.name} as a .csv file.")
         require_unprotected(self.path)
         with _locked(self.path):
             pass
 
+    def _read(self) -> RecordRows:
+        try:
+            return read_records(self.path, may_be_ragged=True)
+        except NotUnicode:
+            # A spreadsheet saved it. The names and texts are then checked against the source's.
+            return read_records(self.path, self.source.encoding or "cp1252", may_be_ragged=True)
+
     def _cells(self) -> tuple[list[str], list[list[str]]]:
-        trimmed = ([cell.lstrip(" ") for cell in row] for row in read_records(self.path)[0])
+        trimmed = ([cell.lstrip(" ") for cell in row] for row in self._read().rows)
         rows = [row for row in trimmed if any(map(str.strip, row))]
         if not rows:
             return HEADER, []

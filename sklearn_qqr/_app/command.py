@@ -56,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
             metavar="COLUMN",
             help="show this column, but do not compare it; may be repeated",
         )
-        own.add_argument("--encoding", help="a table's code page, if it is not Unicode or Western")
+        own.add_argument("--encoding", help="a table's code page, if it is not Unicode")
         own.add_argument("--delimiter", type=_delimiter, help="a table's separator, tab, or none")
         own.add_argument("--no-header", action="store_true", help="the first row is a record")
         own.add_argument("--sheet", help="the sheet of a workbook that has several")

@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import os
 import re
 import zipfile
 from collections.abc import Sequence
@@ -38,9 +37,9 @@ class _Cache:
     """Arrays in the user's cache folder. One that cannot be read or written is done without."""
 
     def __init__(self, *key: str) -> None:
-        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        home = import_extra("platformdirs", "app").user_cache_path("sklearn-qqr", appauthor=False)
         digest = hashlib.sha256(repr((__version__, CACHE_VERSION, key)).encode()).hexdigest()
-        self.path = home / "sklearn-qqr" / f"{digest[:32]}.npz"
+        self.path = home / f"{digest[:32]}.npz"
 
     def read(self) -> dict[str, Array]:
         with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), self.path.open("rb") as f:

@@ -7,6 +7,7 @@ table's columns have changed.
 
 import ast
 import re
+from bisect import bisect_left
 from collections import defaultdict
 from contextlib import suppress
 from functools import cached_property
@@ -23,7 +24,8 @@ def _plain(cell: str) -> str | None:
     if re.fullmatch(r"b(['\"]).*\1", cell):  # an older reader wrote Parquet's bytes so
         with suppress(SyntaxError, ValueError):
             cell = ast.literal_eval(cell).decode()
-    found = None if cell == NESTED else meaning(cell.removesuffix(" 00:00:00"))
+    cell = cell.removesuffix(" 00:00:00").replace("_x000D_", "\r")
+    found = None if cell == NESTED else meaning(cell)
     return None if found is None else str(found)
 
 
@@ -37,6 +39,16 @@ def pieces_of(remark: str) -> Pieces:
 
 def _words(pieces: Pieces) -> Pieces:
     return frozenset(piece for piece in pieces if not re.search(r"\d", piece))
+
+
+def _unformatted(pieces: Pieces) -> Pieces:
+    """Keep only the digits of the numbers, so that 12.5% is 0.125, and $1,200.50 is 1200.5."""
+    return frozenset(
+        piece
+        if re.search(r"[^\W\d]{4}", piece) or not re.search(r"\d", piece)
+        else re.sub(r"\D", "", piece).strip("0")
+        for piece in pieces
+    )
 
 
 class _TableFinder:
@@ -82,10 +94,10 @@ class _TableFinder:
         return then < now and pieces_of(as_text(" | ".join(old))) == then
 
     def _has_other_numbers(self, at: int, then: Pieces) -> bool:
-        """A change of a column's number format respells all its cells."""
+        """A change of number formats respells some cells. If it rounds, it does so in all rows."""
         now = self._pieces[at]
-        are_alike = len(now) == len(then) <= 2 * len(now & then) and _words(now) == _words(then)
-        return self._has_other_columns and are_alike
+        are_alike = len(now) == len(then) and bool(now & then) and _words(now) == _words(then)
+        return are_alike and (self._has_other_columns or _unformatted(now) == _unformatted(then))
 
     def find(self, at: int | None, then: Pieces, taken: int | None) -> int | None:
         """`at` is the record's former place, if the table still has one."""
@@ -116,12 +128,13 @@ class RecordFinder:
     def find(self, cell: str, side: int, remark: str, taken: int | None = None) -> int | None:
         """Return the record's place now, or None. Of several copies, `taken` is passed over."""
         finder, number, then = self.finders[side], meaning(cell), pieces_of(remark)
-        rows, at = finder.rows, None
-        if isinstance(number, float) and number.is_integer() and 0 < number <= len(rows):
-            at = rows[int(number) - 1]
+        table = self.source.tables[-side]
+        place = bisect_left(table.numbers, number) if isinstance(number, float) else 0
+        at = finder.rows[place] if table.numbers[place : place + 1] == [number] else None
         if then:
             return finder.find(at, then, taken)
         if at is None:
-            name = self.source.tables[-side].name
-            raise ValueError(f"{name} has the rows 1 to {len(rows):,}, and no {cell!r}")
+            raise ValueError(
+                f"{table.name} has the rows 1 to {table.numbers[-1]:,}, and no record {cell!r}"
+            )
         return at

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._io.asides import find_asides
 from .._io.records import read_records
 from .._labels.names import abridge, name_key
 from .._typing import Array
@@ -26,7 +27,7 @@ class Pictures:
     folder: Path
     names: list[str]
     _digests: dict[int, str] = field(default_factory=dict)
-    n_first = None
+    n_first = encoding = None
     kind, remark_titles = "pictures", ("first_picture", "second_picture")
 
     def __len__(self) -> int:
@@ -88,32 +89,40 @@ def table_names(paths: list[Path]) -> list[str]:
 
 @dataclass(frozen=True)
 class Table:
-    """`titles` are the lines above the header, which were left out."""
+    """`left_out` says what was left out, and why. The rows' `numbers` pass over those."""
 
     name: str
     header: list[str]
     rows: list[list[str]]
-    titles: list[str]
+    numbers: list[int]
+    left_out: list[str]
     has_header: bool
+    encoding: str | None
 
     @classmethod
     def of(cls, path: Path, name: str, no_header: bool = False, **reading: Any) -> "Table":
-        rows, titles, has_names = read_records(path, has_header=not no_header, **reading)
-        if no_header and rows and not has_names:
+        found = read_records(path, has_header=not no_header, **reading)
+        rows = found.rows
+        if no_header and rows and not found.has_names:
             rows = [[f"column {at}" for at in range(1, len(rows[0]) + 1)], *rows]
-        if len(rows) < 2:
+        asides = find_asides(rows[0], rows[1:]) if rows and not no_header else {}
+        numbers = [number for number in range(1, len(rows)) if number - 1 not in asides]
+        if not numbers:
             raise ValueError(f"{path} has no records. It needs a header, and a row for each.")
-        return cls(name, rows[0], rows[1:], titles, not (no_header or has_names))
+        left_out = [f"a title: {title[:80]!r}" for title in found.titles]
+        left_out += [f"{what}: {' '.join(rows[at + 1])[:80]!r}" for at, what in asides.items()]
+        has_header, kept = not (no_header or found.has_names), [rows[at] for at in numbers]
+        return cls(name, rows[0], kept, numbers, left_out, has_header, reading.get("encoding"))
 
     def summary(self) -> str:
         """Say what was read, and how to correct whatever may have been misread."""
         count, names = len(self.header), ", ".join(title[:40] for title in self.header[:60])
         columns = "one column" if count == 1 else f"{count} columns"
         lines = [f"Read {len(self.rows):,} records from {self.name}, with {columns}: {names}."]
-        lines += [f"  Left out as a title: {title[:80]!r}." for title in self.titles]
+        lines += [f"  Left out as {what}." for what in self.left_out[:10]]
         if self.has_header:
             lines.append("  If those are a record's cells, not a header, pass --no-header.")
-        if self.has_header and (count == 1 or self.titles):
+        if self.has_header and (count == 1 or self.left_out):
             lines.append("  If the cells were parted wrongly, pass --delimiter, such as ; or none.")
         return "\n".join(lines)
 
@@ -196,6 +205,10 @@ class Records:
         return [*header, "qqr_table"], [[*row, name] for row, name in zip(rows, names, strict=True)]
 
     @property
+    def encoding(self) -> str | None:
+        return self.tables[0].encoding
+
+    @property
     def n_first(self) -> int | None:
         """The size of the first table, if there are two."""
         return len(self.tables[0].rows) if len(self.tables) > 1 else None
@@ -208,7 +221,8 @@ class Records:
         return self.tables[bool(offset)], at - offset
 
     def cell(self, at: int) -> str:
-        return str(self._place(at)[1] + 1)
+        table, row = self._place(at)
+        return str(table.numbers[row])
 
     def text(self, at: int) -> str:
         table, row = self._place(at)

@@ -29,6 +29,8 @@ RIDGE, CENTRE_SHARE = 0.1, 0.15
 LEAST_SHARE = 0.1
 # An object without a link only repeats what the features say, so it counts less.
 UNLINKED_WEIGHT = 0.2
+# With this many linked objects, a cluster is expected to be halfway from even to its own size.
+EVEN_LINKED = 30
 # A row that is this many times as long as the median one counts as no longer.
 LONGEST_ROW = 5
 
@@ -140,6 +142,7 @@ class LeftOutEvidence:
     ) -> None:
         self.views, self.points = views, points.astype(np.float32)
         self.weights = np.where(is_linked, 1, UNLINKED_WEIGHT).astype(np.float32)
+        self._evenness = float(EVEN_LINKED / (EVEN_LINKED + is_linked.sum()))
         distinct = np.unique(distinct_rows(self.points), return_index=True)[1]
         self.landmarks = self.points[rng.permutation(distinct)[:MAX_LANDMARKS]]
         identity = np.eye(len(self.landmarks))
@@ -163,19 +166,32 @@ class LeftOutEvidence:
         sizes = memberships.sum(axis=1, keepdims=True) + 1e-3
         return sizes, memberships @ self.points / sizes
 
+    def _shares(self, sizes: Array, n_clusters: int) -> Array:
+        """Without links to hold them, small clusters would drain into large ones."""
+        return np.asarray(
+            (1 - self._evenness) * sizes / len(self.points) + self._evenness / n_clusters
+        )
+
     def __call__(self, memberships: Array) -> Array:
         """Both have the shape (n_clusters, n_starts, n_points)."""
         flat = memberships.reshape(-1, len(self.points))
         sizes, centres = self._sizes_and_centres(flat)
         targets = flat - sizes / len(self.points)
+        # Hartigan's rule: what the object adds to a cluster's sum of squares, if it is not yet in.
+        squares = (
+            _squared_distances(centres, self.points)
+            * sizes
+            / np.maximum(sizes + 1 - 2 * flat, sizes / 3)
+        )
         fitted = (targets * self.weights) @ self.axes @ self.axes.T
         regressed = (fitted - self.leverages * targets) / (1 - self.leverages)
-        squares = _squared_distances(centres, self.points) / np.maximum(1 - flat / sizes, 0.3) ** 2
-        return _combined(regressed + sizes / len(self.points), squares).reshape(memberships.shape)
+        return _combined(regressed + self._shares(sizes, len(memberships)), squares).reshape(
+            memberships.shape
+        )
 
     def fitted_to(self, memberships: Array) -> FittedEvidence:
         """`memberships` has the shape (n_clusters, n_points)."""
         sizes, centres = self._sizes_and_centres(memberships)
-        shares = sizes / len(self.points)
-        coefficients = ((memberships - shares) * self.weights) @ self.axes @ self.basis.T
+        targets = (memberships - sizes / len(self.points)) * self.weights
+        coefficients, shares = targets @ self.axes @ self.basis.T, self._shares(sizes, len(sizes))
         return FittedEvidence(self.views, self.landmarks, coefficients, shares, centres)

@@ -184,7 +184,7 @@ class QQRClustering(Versioned, KnowsSplitting, ClusterMixin, BaseEstimator):
         if (self.n_clusters or 1) > n:
             raise ValueError(f"n_clusters={self.n_clusters} is above n_samples={n}. Lower it.")
         # A pair may stand in both lists, so they are read apart.
-        reading = _reading(metric, y) | {"is_split": self._is_split}
+        reading: dict[str, Any] = _reading(metric, y) | {"is_split": self._is_split}
         stores = gather_labels(X, n, y, pairs, must_link, **reading)
         names = next((store.names for store in stores if store.names), None)
         stores += gather_labels(X, n, None, None, None, cannot_link, names=names, **reading)
@@ -329,7 +329,7 @@ class QQRClustering(Versioned, KnowsSplitting, ClusterMixin, BaseEstimator):
         features, store = self._training_features(X, "suggest_pairs"), self.metric_._labels
         warn_if_named_by_numbers(store)
         rng = np.random.default_rng(
-            [len(store.keys), make_generator(self.random_state).integers(2**31)]
+            [len(store.keys), int(make_generator(self.random_state).integers(2**31))]
         )
         describe = self._describer(features, self.metric_.embedding_)
         wanted = wanted_pairs(self._model, describe, self.probabilities_, self._links, rng)

@@ -1,9 +1,9 @@
 """A file's bytes, unpacked within the memory limit, and its text."""
 
 import bz2
-import codecs
 import gzip
 import io
+import json
 import lzma
 import re
 import zipfile
@@ -11,24 +11,34 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from .._runtime.memory import require_memory
+from .._runtime.memory import MemoryLimitError, require_memory
 from .._runtime.notices import OptionError
-from .formats import json_columns, parquet_columns, refuse_foreign
+from .formats import json_columns, parquet_columns
 from .workbooks import workbook_grid
 
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_OPENERS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_DAMAGE = (
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    zlib.error,
 )
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
-_OPENERS |= {b"BZh%d1AY" % level: bz2.open for level in range(1, 9)}
-_DAMAGE = EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error
 ZIP_MARK = b"PK\x03\x04"
 # Reading takes about this many bytes of memory for each byte of a table.
 MEMORY_PER_BYTE = 15.0
 CHUNK_BYTES = 2**20
+FORMATS = "Save its table as CSV, JSON, Parquet or xlsx."
+
+
+class NotUnicode(OptionError):
+    """A file is not text in the encoding that it was read in."""
 
 
 def _require_room(n_bytes: int, name: str) -> None:
@@ -50,17 +60,11 @@ def _from_zip(content: bytes, name: str) -> bytes:
     """Return the archive's one file, or a workbook as it is."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     _require_room(sum(member.file_size for member in archive.infolist()), name)
-    if any(member.header_offset < 0 for member in archive.infolist()):
-        raise zipfile.BadZipFile("some of it is missing")
     members = [path for path in archive.namelist() if not re.search(r"/$|^__MACOSX", path)]
     if "[Content_Types].xml" in members:
         return content
-    if "mimetype" in members:
-        raise ValueError(f"{name} is an OpenDocument file. Save it as xlsx or CSV.")
     if len(members) != 1:
-        raise ValueError(
-            f"{name} holds the files {members[:6]}. Unpack it, or save it as xlsx or CSV."
-        )
+        raise zipfile.BadZipFile(f"it holds the files {members[:6]}, and not one table")
     inner = _unpack(archive.open(members[0]), name)
     if inner.startswith(ZIP_MARK):
         _require_room(sum(m.file_size for m in zipfile.ZipFile(io.BytesIO(inner)).infolist()), name)
@@ -72,59 +76,46 @@ def read_bytes(path: Path) -> bytes:
     content = path.read_bytes()
     try:
         for mark, opener in _OPENERS.items():
-            if content.startswith(mark):
+            if re.match(mark, content):
                 content = _unpack(opener(io.BytesIO(content)), path.name)
-        if content.startswith(ZIP_MARK):
-            content = _from_zip(content, path.name)
+        return _from_zip(content, path.name) if content.startswith(ZIP_MARK) else content
+    except MemoryLimitError:
+        raise
     except _DAMAGE as error:
-        raise ValueError(
-            f"{path.name} cannot be unpacked ({error}). Get it again, or save it as xlsx or CSV."
-        ) from error
-    refuse_foreign(content, path.name)
-    return content
-
-
-def _detect_encoding(content: bytes) -> str:
-    for mark, encoding in _MARKED_ENCODINGS:
-        if content.startswith(mark):
-            return encoding
-    if 8 * content.count(0) > len(content):
-        return "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        # Western text has an accent here and there; other scripts give whole words of them.
-        western = not re.search(rb"[\xc0-\xff][\x80-\xff]{2}", content)
-        damaged_utf8 = not content.decode("utf-8", "ignore").isascii()
-        return "cp1252" if western and not damaged_utf8 else "utf-8"
-    return "utf-8"
+        raise ValueError(f"{path.name} cannot be unpacked ({error}). {FORMATS}") from error
 
 
 def decode(content: bytes, name: str, encoding: str | None) -> str:
-    encoding = encoding or _detect_encoding(content)
+    """No code page is guessed: any text is valid in many, and means something else in each."""
+    encoding = encoding or json.detect_encoding(content)  # one of Unicode's
     try:
         text = content.decode(encoding)
     except LookupError as error:
         raise ValueError(
-            f"There is no encoding {encoding!r}. Use a name such as 'cp1251'."
+            f"There is no encoding {encoding!r}. Use a name such as 'cp1252'."
         ) from error
     except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise OptionError(
-            f"Line {line} of {name} is not {encoding} text. Save the file as UTF-8, or name its "
-            "code page, as in",
+        lines = content[: error.end + 40].splitlines()
+        number = len(content[: error.start + 1].splitlines())
+        raise NotUnicode(
+            f"Line {number} of {name} is not {encoding} text: {lines[number - 1][-80:]!r}. "
+            f"{FORMATS} Text must be UTF-8, unless you name its code page, as in",
             "encoding",
-            "'cp1251'",
+            "'cp1252'",
         ) from error
-    # Marks that nobody sees would make two objects of one name.
-    text = text.replace("\ufeff", "").replace("\0", "").rstrip("\x1a")
-    return re.sub(r"\x1b\[[\d;]*m", "", text) if "\x1b" in text else text
+    if control := re.search(r"[\0\x1b]", text) if "\0" in text or "\x1b" in text else None:
+        number = text.count("\n", 0, control.start()) + 1
+        raise ValueError(
+            f"Line {number} of {name} holds {control[0]!r}, which is no text. {FORMATS}"
+        )
+    # Files that were joined end to end have a byte order mark each.
+    return text.replace("\ufeff", "")
 
 
-def parse(content: bytes, name: str, encoding: str | None, sheet: Any, as_shown: bool) -> Any:
+def parse(content: bytes, name: str, encoding: str | None, sheet: Any) -> Any:
     """Return a workbook's Grid, the header and rows of JSON or Parquet, or else the text."""
     if content.startswith(ZIP_MARK):
-        return workbook_grid(content, name, sheet, as_shown)
-    if re.match(rb"PAR1(?![^\0-\x08\x0e-\x1f]*[\r\n])", content):  # but not a line of text
+        return workbook_grid(content, name, sheet)
+    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content):
         return parquet_columns(content, name)
     return json_columns(text := decode(content, name, encoding), name) or text

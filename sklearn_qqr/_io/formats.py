@@ -1,4 +1,4 @@
-"""Telling a file's format by its first bytes, and the formats whose columns are known."""
+"""The formats that name their columns: Parquet and JSON."""
 
 import io
 import json
@@ -11,38 +11,6 @@ from .._runtime.memory import require_memory
 from .._runtime.optional import import_extra
 
 Columns = tuple[list[Any] | None, list[list[Any]]]
-
-_FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "an old Excel file",
-    rb"(?s).{257}ustar": "a tar archive",
-    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "a 7z, RAR or Zstandard archive",
-    rb"%PDF-": "a PDF",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
-    rb"SQLite format 3": "an SQLite database",
-    rb"\x89HDF|MATLAB \d": "an HDF5 or MATLAB file",
-    rb"\x93NUMPY": "a NumPy array",
-    rb"\x80[\x02-\x05]": "a pickle",
-    rb"ARROW1\0|FEA1[\0-\x08]|\xff{4}": "an Arrow or Feather file",
-    rb"RD[XA][23]\n|X\n\x00{3}": "an R data file",
-    rb"<stata_dta>|\$FL[23]@": "a Stata or SPSS file",
-    rb"(\xef\xbb\xbf)?\s*(TY  - |PMID- |%0 \w|@\w+ *{)": "a RIS, MEDLINE or BibTeX bibliography",
-    rb"BEGIN:V|{\\rtf|(--.*\n|\s)*(CREATE TABLE|INSERT INTO) ": "a vCard, a calendar, RTF or SQL",
-    rb"version https://git-lfs": "a Git LFS pointer, not the data",
-    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|graphml|gexf)\b": "XML or HTML",
-    rb"(Creator .*\s+)?graph\s+\[\s|\*[Vv]ertices +\d": "a GML or Pajek graph",
-    rb"(strict )?(di)?graph( \w+)? *{": "a DOT graph",
-    rb"(?i)(%.*\n|\s)*@relation\s": "an ARFF file",
-    rb"(#.*\n)*\w\S*[ ,\t]\S+[ ,\t]{('\w+': |}\r?\n)": "a networkx edge list",
-}
-
-
-def refuse_foreign(content: bytes, name: str) -> None:
-    for mark, kind in _FOREIGN.items():
-        if re.match(mark, content[:4096]):
-            mend = "Save its table as CSV, JSON, Parquet or xlsx."
-            if "graph" in kind or "networkx" in kind:
-                mend = "Read it with networkx, and pass the graph."
-            raise ValueError(f"{name} is {kind}. {mend}")
 
 
 def _flat(rows: Any) -> list[list[Any]]:

@@ -15,11 +15,10 @@ from .._tables.edges import as_position
 from .._typing import Array
 
 # Some rows of a file: their cells end to end, and each row's length.
-# An array of cells stands for the text of integers smaller than SMALL_INTEGER.
-Chunk = tuple[list[Any] | Array, Array]
-SMALL_INTEGER = 10**7
+Chunk = tuple[list[Any], Array]
 # A cell takes more memory while its chunk is split, and much more if it is a new name.
 BYTES_PER_CELL, BYTES_IN_CHUNK, BYTES_PER_NAME, CHUNK_CELLS = 110.0, 200.0, 300.0, 2**18
+MAX_SLOTS = 2**20
 
 
 def require_room(n_cells: int, n_distinct: int = 0) -> None:
@@ -28,21 +27,30 @@ def require_room(n_cells: int, n_distinct: int = 0) -> None:
     require_memory(n_bytes + BYTES_PER_NAME * n_distinct, task, "Keep fewer rows or columns.")
 
 
-class _IntegerCodes:
-    """Codes by indexing, which is several times faster than hashing."""
+class _Numbering:
+    """Numbers cells as they come, with 0 for a blank.
 
-    def __init__(self, numbering: dict[Any, int]) -> None:
-        self.numbering, self.codes = numbering, np.zeros(0, np.int32)
+    A large dict misses the processor's cache at every cell. So text is first looked up by its hash,
+    of 64 bits, in an array of `n_slots`.
+    """
 
-    def __call__(self, integers: Array) -> Array:
-        largest = int(np.abs(integers).max())
-        if len(self.codes) <= 2 * largest:
-            self.codes = np.zeros(4 * largest + 1, np.int32)  # negatives index from the end
-        unseen = integers[self.codes[integers] == 0]
-        self.codes[unseen] = places = np.arange(len(unseen))
-        new = unseen[self.codes[unseen] == places]  # one of each, without sorting
-        self.codes[new] = [self.numbering[str(integer)] for integer in new.tolist()]
-        return self.codes[integers]
+    def __init__(self, n_slots: int) -> None:
+        self.known: dict[Any, int] = defaultdict(count(1).__next__, {None: 0, "": 0})
+        self._slots = np.zeros((n_slots, 2), np.int64)
+
+    def __call__(self, cells: list[Any]) -> Array:
+        if not len(self._slots):
+            return np.fromiter(map(self.known.__getitem__, cells), np.int32, len(cells))
+        hashes = np.fromiter(map(hash, cells), np.int64, len(cells))
+        places = hashes % len(self._slots)
+        found = self._slots.take(places, axis=0)
+        missed = np.flatnonzero(found[:, 0] != hashes)
+        found[missed, 0], found[missed, 1] = (
+            hashes[missed],
+            [self.known[cells[at]] for at in missed.tolist()],
+        )
+        self._slots[places[missed]] = found[missed]
+        return found[:, 1].astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -52,31 +60,27 @@ class Grid:
     codes: sparse.csr_array
     cells: Array
     lines: Array
+    lengths: Array  # of the rows, with their blank cells
 
     @classmethod
-    def of(cls, chunks: Iterable[Chunk]) -> "Grid":
-        numbering: dict[Any, int] = defaultdict(count(1).__next__, {None: 0, "": 0})
-        parts = [sparse.csr_array((0, 1), dtype=np.int32)]
-        of_integer, n_cells = _IntegerCodes(numbering), 0
+    def of(cls, chunks: Iterable[Chunk], n_characters: int = 0) -> "Grid":
+        """`n_characters` is the length of the text, if all the cells are parts of one."""
+        numbering = _Numbering(min(n_characters // 16, MAX_SLOTS))
+        parts, n_cells = [(np.empty(0, np.int32), np.empty(0, np.int32))], 0
         for cells, lengths in chunks:
-            if isinstance(cells, list):
-                codes = np.fromiter(map(numbering.__getitem__, cells), np.int32, len(cells))
-            else:
-                codes = of_integer(cells)
-            require_room(n_cells := n_cells + len(codes), len(numbering))
-            starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
-            columns = np.arange(len(codes), dtype=np.int32) - np.repeat(starts[:-1], lengths)
-            shape = len(lengths), lengths.max(initial=1)
-            parts.append(sparse.csr_array((codes, columns, starts), shape))
-            parts[-1].eliminate_zeros()
-        width = max(part.shape[1] for part in parts)
-        for part in parts:
-            part.resize(part.shape[0], width)
-        table, distinct = sparse.vstack(parts, "csr"), list(numbering)[1:]
+            parts.append((numbering(cells), lengths))
+            require_room(n_cells := n_cells + len(cells) + len(lengths) // 4, len(numbering.known))
+        codes, lengths = (np.concatenate(own, dtype=np.int32) for own in zip(*parts, strict=True))
+        distinct = list(numbering.known)[1:]
         spaces = np.array([type(cell) is str and cell.isspace() for cell in distinct])
-        table.data[spaces[table.data]] = 0
+        codes[spaces[codes]] = 0
+        starts = np.append(0, np.cumsum(lengths)).astype(np.int32)
+        columns = np.arange(len(codes), dtype=np.int32) - np.repeat(starts[:-1], lengths)
+        table = sparse.csr_array((codes, columns, starts), (len(lengths), lengths.max(initial=1)))
         table.eliminate_zeros()
-        grid = cls(table, np.fromiter([None, *distinct[1:]], object), np.arange(table.shape[0]) + 1)
+        grid = cls(
+            table, np.fromiter([None, *distinct[1:]], object), np.arange(len(lengths)) + 1, lengths
+        )
         return grid if grid.widths.all() else grid[grid.widths > 0]
 
     @classmethod
@@ -87,7 +91,9 @@ class Grid:
         return len(self.lines)
 
     def __getitem__(self, rows: Any) -> "Grid":
-        return replace(self, codes=self.codes[rows], lines=self.lines[rows])
+        return replace(
+            self, codes=self.codes[rows], lines=self.lines[rows], lengths=self.lengths[rows]
+        )
 
     @cached_property
     def widths(self) -> Array:

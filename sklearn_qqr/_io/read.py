@@ -76,7 +76,7 @@ def read_labels(
         What to do when repeats of a pair, or its two directions, disagree. "mean" is for scores.
         See :meth:`PairLabels.from_edges`.
     encoding : str, optional
-        The text encoding. By default, Western text that is not Unicode is read as Windows-1252.
+        The text encoding. By default the text must be Unicode. No code page is guessed.
     sheet : str or int, optional
         The sheet of a workbook that has several.
     low, high : float, optional
@@ -123,7 +123,7 @@ def _cells(
     content: bytes, name: str, encoding: Any, sheet: Any, delimiter: Any, scale: Scale
 ) -> tuple[Any, list[Any] | None]:
     """Return a Grid or, where the format names its columns, a frame; and a commented header."""
-    found = parse(content, name, encoding, sheet, as_shown=False)
+    found = parse(content, name, encoding, sheet)
     if not isinstance(found, tuple):
         return text_grid(found, name, delimiter, scale) if isinstance(found, str) else (found, None)
     header, rows = (

@@ -1,199 +1,49 @@
-"""Splitting text into cells: the delimiter, comment lines and quotes."""
+"""Delimited text as rows of cells. CleverCSV finds the delimiter, and `csv` splits at it."""
 
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from .._labels.levels import Scale
-from .._tables.headers import count_known
-from .._typing import Array
-from .grid import SMALL_INTEGER, Chunk, Grid, require_room
+from .comments import COMMENT, MARKED, without_comments
+from .grid import Chunk, Grid, require_room
 
-SPACES = " "
-# On a tie the comma loses, since it may be a decimal mark.
-DELIMITERS = "\t;|,"
-RECORD_DELIMITERS, ONE_COLUMN = DELIMITERS + "#%^~§¦\x01", "\x1f"
-SAMPLE_CHARACTERS, CHUNK_CHARACTERS, CHUNK_ROWS = 100_000, 2**19, 500
-_MARKED_LINE = re.compile(r"\n *((?:[#%]|//).*)")
+SPACES, ONE_COLUMN = " ", "\x1f"
+DELIMITERS, RARE_DELIMITERS = "\t;|,", "#^~§¦\x01"
+SAMPLE_CHARACTERS, SAMPLE_LINES, CHUNK_ROWS = 20_000, 100, 500
 
 
-def _rows(
-    text: str, delimiter: str, quoted: bool = True, trims: bool = True
-) -> Iterator[list[str]]:
-    lines: Any = io.StringIO(text)
-    if delimiter == SPACES:
-        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
-    quoting: Any = csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=trims, quoting=quoting)
-
-
-def _cells_of(line: str, delimiter: str) -> list[str]:
-    return next(_rows(line[:SAMPLE_CHARACTERS], delimiter), [])
-
-
-def _strict_widths(text: str, delimiter: str) -> Counter[int] | None:
-    """Return how many rows have each width, or None if the quotes break the rules of CSV."""
+def _is_valid_csv(text: str, delimiter: str, least_width: int) -> bool:
+    """Return whether the first rows keep the rules of CSV, and have one width."""
     try:
-        return Counter(
-            map(len, filter(None, csv.reader(io.StringIO(text), delimiter=delimiter, strict=True)))
-        )
+        rows = islice(filter(None, _reader(text, delimiter, trims=True)), SAMPLE_LINES)
+        widths = {*map(len, rows)}
     except csv.Error:
-        return None
-
-
-def _csv_shape(text: str, least_width: int) -> tuple[str, int] | None:
-    """Return the delimiter and the width with which the text is valid CSV, if there are any."""
-    # A sample could end within quotes.
-    stop = len(text) if '"' in text else text.find("\n", SAMPLE_CHARACTERS) + 1 or len(text)
-    for delimiter in DELIMITERS:
-        widths = _strict_widths(text[:stop], delimiter) or ()
-        if len(widths) == 1 and min(widths) >= least_width:
-            return delimiter, min(widths)
-    return None
-
-
-def _find_delimiter(lines: list[str], scale: Scale) -> str:
-    """Return the character that parts the most lines. Spaces get the lines that it does not."""
-
-    def regularity(delimiter: str) -> tuple[int, int, int]:
-        widths = [len(_cells_of(line, delimiter)) for line in lines]
-        wide = Counter(width for width in widths if width >= 3)
-        return wide.total() + widths.count(2) // 2, max(wide.values(), default=0), widths.count(2)
-
-    best = max(DELIMITERS, key=regularity)
-    n_delimited = n_spaced = 0
-    for line in lines:
-        words = _cells_of(line, SPACES)
-        valued = len(words) > 2 and any(map(scale.is_value, words))
-        # Beside spaces, a comma between digits is a decimal mark, and a lone tab is a space.
-        soft = (
-            line.count(best) == 1
-            if best == "\t"
-            else best == "," and not re.search(r"\D,|,\D", line)
-        )
-        soft = soft or best == "\t" and bool(re.search(r"\t \d+ \d+\t|^\d+ (Q0|\d+) \t", line))
-        if best in line and not (valued and soft and scale.is_value(words[-1])):
-            n_delimited += 1
-        else:
-            n_spaced += valued or len(words) == 2
-    return SPACES if n_spaced > n_delimited else best
-
-
-def _without_comments(
-    text: str, delimiter: str, width: int, is_csv: bool, scale: Scale
-) -> tuple[str, list[Any] | None]:
-    """Return the text, and the last comment before it if that is a header.
-
-    A line that starts with #, % or // is a comment, unless it is a whole row that starts with a
-    name such as "#fff": one that another column has too, or that no row has without its mark.
-    """
-    edge, comments = re.escape(delimiter), []
-    names = set(re.findall(rf'{edge} *"?([#%/][^{edge}\n"]*)', text))
-
-    def judge(line: re.Match[str]) -> str:
-        if line[1] is None:
-            return line[0]
-        cells = _cells_of(text[line.start(1) : line.end() + is_csv * SAMPLE_CHARACTERS], delimiter)
-        first, bare = cells[0].strip(), cells[0].lstrip("#%/ ")
-        spaced = re.match(r"#[#\s]|%%|//|.$", line[1]) or (delimiter == SPACES and not bare)
-        if bare and first in names:
-            return line[0]
-        is_pair = line.start() > 0 and any(map(scale.is_value, cells[1:]))
-        if len(cells) == width and (not spaced or (is_csv and is_pair)):
-            elsewhere = rf'[\n{edge}] *"?{re.escape(bare)}"? *{edge}'
-            if not bare or names or not re.search(elsewhere, text[:SAMPLE_CHARACTERS]):
-                return line[0]
-        comments.append(line)
-        return "\n"
-
-    text = "\n" + text
-    # A line within a quoted cell is no comment, and nor is what follows a row's first mark.
-    quoted = rf'(?<=[\n{edge}])"[^"]*(?:""[^"]*)*"(?=[\n{edge}]|$)|' * ('"' in text)
-    marked = rf"\n *((?:[#%]|//)(?:{quoted * is_csv}.)*)"
-    kept = re.sub(quoted + marked, judge, text)[1:]
-    n_leading = len(kept) - len(kept.lstrip("\n"))
-    for line in reversed(comments[:n_leading]):
-        cells = _cells_of(line[1].lstrip("#%/ "), delimiter)
-        if len(cells) == width and count_known(cells) >= 2:
-            return kept, cells
-    return kept, None
-
-
-def _whole_numbers(part: str, delimiter: str) -> Array | None:
-    """Return the cells as a table of integers, if each is written just as Python writes it."""
-    if len(part) < CHUNK_CHARACTERS / 2 or not part.strip():
-        return None
-    if part.translate(dict.fromkeys(map(ord, "0123456789-\n" + delimiter))):
-        return None
-    try:
-        table = np.loadtxt(part.split("\n"), np.int64, delimiter=delimiter, comments=None, ndmin=2)
-    except (ValueError, TypeError):
-        return None
-    sizes = np.abs(table)
-    n_digits = table.size + sum(np.count_nonzero(sizes >= 10**power) for power in range(1, 7))
-    n_characters = n_digits + np.count_nonzero(table < 0) + table.size - 1
-    return table if n_characters == len(part) and sizes.max() < SMALL_INTEGER else None
-
-
-def _plain_chunks(text: str, delimiter: str) -> Iterator[Chunk]:
-    """Without quotes, string methods split several times faster than `csv` does."""
-    start = 0
-    while start < len(text):
-        stop = text.find("\n", start + CHUNK_CHARACTERS) + 1 or len(text)
-        part, start = text[start:stop].removesuffix("\n"), stop
-        if delimiter == SPACES and re.search(r"\t|  |\n | \n", f"\n{part}\n"):
-            part = re.sub(r"(?m)^ | $", "", re.sub(r"[ \t]+", " ", part))
-        if (table := _whole_numbers(part, delimiter)) is not None:
-            yield table.ravel(), np.full(len(table), table.shape[1])
-            continue
-        counts = np.fromiter(map(str.count, part.split("\n"), repeat(delimiter)), int)
-        yield part.replace("\n", delimiter).split(delimiter), counts + 1
-
-
-def _quoted_chunks(text: str, delimiter: str) -> Iterator[Chunk]:
-    reader = _rows(text, delimiter)
-    while rows := list(islice(reader, CHUNK_ROWS)):
-        yield list(chain.from_iterable(rows)), np.fromiter(map(len, rows), int)
-
-
-def _first_open(text: str) -> int:
-    return next((at for at, row in enumerate(text.split("\n"), 1) if row.count('"') % 2), 1)
-
-
-def _has_quoted_cells(text: str, delimiter: str, name: str) -> bool:
-    """Valid CSV has. Elsewhere a quote that is never closed must not swallow the rows below."""
-    if '"' not in text:
         return False
-    if (widths := _strict_widths(text, delimiter)) is not None:
-        lines = Counter(line.count(delimiter) + 1 for line in text.split("\n") if line)
-        # Where each line is a whole row by itself, two stray quotes may have joined some.
-        if len(lines) > 1 or lines.keys() != widths.keys() or lines.total() == widths.total():
-            return True
-        ends = (line.rpartition(delimiter)[2] for line in text.split("\n")[1:200])
-        if delimiter != "\t" and min(widths) > 2 and all(map(Scale().is_value, ends)):
-            raise ValueError(
-                f"Line {_first_open(text)} of {name} opens a quote that runs on over whole rows. "
-                "Close it on that line, or remove it."
-            )
-        return delimiter != "\t"
-    if delimiter == "\t" and 5 * text.count('\n"') <= 4 * text.count("\n"):
-        return False  # files with tabs often use no quoting
-    with suppress(csv.Error):
-        if not any("\n" in cell for row in _rows(text, delimiter) for cell in row):
-            return True
-    edge = re.escape(delimiter)
-    if delimiter != "\t" and re.search(rf'(?m)(^|{edge}) *"[^"\n]*" *($|{edge})', text):
-        raise ValueError(
-            f"Line {_first_open(text)} of {name} opens a quote that it does not close. Close it."
-        )
-    return False
+    return len(widths) == 1 and min(widths) >= least_width
+
+
+def _delimiter_of(text: str, candidates: str, least_width: int, rare: str = "") -> str | None:
+    """Valid CSV is read as it stands, even with a `rare` delimiter."""
+    sample = "\n".join(text[:SAMPLE_CHARACTERS].split("\n")[:SAMPLE_LINES])
+    present = [mark for mark in candidates if mark in sample]
+    valid = [
+        mark for mark in present if _is_valid_csv(text[: 50 * SAMPLE_CHARACTERS], mark, least_width)
+    ]
+    present = (
+        valid or present or [mark for mark in rare if _is_valid_csv(sample, mark, least_width)]
+    )
+    if len(present) < 2:
+        return next(iter(present), None)
+    from clevercsv import Detector  # it takes a moment to import
+
+    dialect = Detector().detect(sample, delimiters=present, method="consistency", skip=False)
+    return dialect and dialect.delimiter or next(iter(valid), None)
 
 
 def _declared(text: str) -> tuple[str, str | None]:
@@ -203,26 +53,75 @@ def _declared(text: str) -> tuple[str, str | None]:
     return (text[declared.end() :], declared[1]) if declared else (text, None)
 
 
-def record_rows(text: str, name: str, delimiter: str | None) -> list[list[str]]:
-    """Return the rows of a table of free text: no space parts cells, and no line is a comment."""
-    text, declared = _declared(re.sub(r"(?s)\A\s*```\w*\s(.*)\n```\s*\Z", r"\1", text))
+def _reader(text: str, delimiter: str, trims: bool, is_quoted: bool = True) -> Any:
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-    lines = [line for line in text[:SAMPLE_CHARACTERS].split("\n") if line.strip()]
-    delimiter = delimiter or declared or (_csv_shape(text, 2) or [None])[0]
-    if delimiter is None and lines:
-        widths = {d: Counter(len(_cells_of(line, d)) for line in lines) for d in RECORD_DELIMITERS}
-        counts = {d: max((n for w, n in c.items() if w > 1), default=0) for d, c in widths.items()}
-        best = max(RECORD_DELIMITERS, key=counts.__getitem__)
-        # A first line of one cell is a title only above a regular table, and not above "Lee, Ann".
-        is_regular = 3 * counts[best] > 2 * len(lines)
-        is_prose = best == "|" or all(f"{best} " in line for line in lines if best in line)
-        if best in lines[0] and (best in DELIMITERS or is_regular) or is_regular and not is_prose:
-            delimiter = best
-    delimiter = delimiter or ONE_COLUMN
-    quoted = _has_quoted_cells(text, delimiter, name)
+    lines: Any = io.StringIO(text)
+    if delimiter == SPACES:
+        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
+    quoting: Any = csv.QUOTE_MINIMAL if is_quoted else csv.QUOTE_NONE
+    return csv.reader(
+        lines, delimiter=delimiter, skipinitialspace=trims, quoting=quoting, strict=True
+    )
+
+
+def _badly_quoted_line(text: str, delimiter: str, trims: bool) -> int | None:
+    """Return the line on which a row starts that breaks the rules of CSV, if any does."""
+    if '"' not in text:
+        return None
+    reader, start = _reader(text, delimiter, trims), 1
+    try:
+        for row in reader:
+            if reader.line_num > start and _swallows_rows(row, delimiter):
+                return start
+            start = reader.line_num + 1
+    except csv.Error:
+        return start
+    return None
+
+
+def _swallows_rows(row: list[str], delimiter: str) -> bool:
+    """Two stray quotes are valid CSV, but each line between them is still a whole labelled pair."""
+    lines = [line.split(delimiter) for line in delimiter.join(row).split("\n")]
+    return all(len(own) == len(row) > 2 and Scale().is_value(own[-1]) for own in lines)
+
+
+def _rows(text: str, name: str, delimiter: str, trims: bool) -> Any:
+    line = _badly_quoted_line(text, delimiter, trims)
+    if line is not None and delimiter not in ("\t", ONE_COLUMN):
+        raise ValueError(
+            f"Line {line} of {name} opens a quote that does not close at the end of its cell. "
+            'Close it there, and write "" for a quote within it.'
+        )
+    # Files with tabs often use no quoting.
+    return _reader(text, delimiter, trims, is_quoted=line is None)
+
+
+def record_rows(text: str, name: str, delimiter: str | None) -> dict[int, list[str]]:
+    """Return a table of free text by line. No space parts cells, and no line is a comment."""
+    text, declared = _declared(text)
+    if not (delimiter := delimiter or declared):
+        delimiter = _delimiter_of(text, DELIMITERS, 2, RARE_DELIMITERS) or ONE_COLUMN
+        is_parted = [delimiter in line for line in text[:SAMPLE_CHARACTERS].split("\n") if line]
+        # One column of free text has a comma here and there, but none in its header.
+        if (
+            is_parted
+            and not is_parted[0]
+            and 2 * sum(is_parted) < len(is_parted)
+            and '"' not in text
+        ):
+            delimiter = ONE_COLUMN
     # A cell keeps its spaces, unless they stand before its quotes.
     trims = delimiter == SPACES or bool(re.search(rf'(?m)(^|{re.escape(delimiter)}) +"(?!")', text))
-    return [row for row in _rows(text, delimiter, quoted, trims) if row]
+    reader = _rows(text, name, delimiter, trims)
+    by_line = {}
+    for row in filter(None, reader):
+        by_line[reader.line_num] = row
+    return by_line
+
+
+def _chunks(reader: Iterator[list[str]]) -> Iterator[Chunk]:
+    while rows := list(islice(reader, CHUNK_ROWS)):
+        yield list(chain.from_iterable(rows)), np.fromiter(map(len, rows), np.int32, len(rows))
 
 
 def text_grid(
@@ -232,21 +131,13 @@ def text_grid(
     if delimiter is not None and not (isinstance(delimiter, str) and len(delimiter) == 1):
         raise ValueError(f"delimiter must be one character, ' ' for any spaces; got {delimiter!r}.")
     text, declared = _declared(text)
-    # Between digits a comma may be a decimal mark, and two columns may be words with spaces.
-    is_numeric = re.match(r"[^\n\"]*(\d,\d[^\n]*[ \t]|[ \t][^\n]*\d,\d|\t \d)", text)
-    shape = None if is_numeric else _csv_shape(text, 2 if '"' in text else 3)
-    delimiter = delimiter or declared or (shape[0] if shape else None)
-    is_csv = shape is not None and shape[0] == delimiter
-    lines = [line for line in text[:SAMPLE_CHARACTERS].split("\n") if line.strip()]
-    lines = ([line for line in lines if not _MARKED_LINE.match("\n" + line)] or lines)[:200]
-    delimiter, header = delimiter or _find_delimiter(lines, scale), None
-    require_room(
-        text.count("\n") + text.count(delimiter) + text.count("\t") * (delimiter == SPACES)
-    )
-    widths = Counter(len(_cells_of(line, delimiter)) for line in reversed(lines))
-    width = max(widths, key=lambda width: (width > 1, widths[width]), default=0)
-    width = shape[1] if shape and is_csv else width
-    if any(mark in text for mark in ("#", "%", "//")):
-        text, header = _without_comments(text, delimiter, width, is_csv, scale)
-    chunks = _quoted_chunks if _has_quoted_cells(text, delimiter, name) else _plain_chunks
-    return Grid.of(chunks(text, delimiter)), header
+    sample = text[: 50 * SAMPLE_CHARACTERS]
+    if not any(_is_valid_csv(sample, mark, 3) for mark in DELIMITERS):
+        sample = COMMENT.sub("", sample).lstrip("\n") or sample
+    delimiter = delimiter or declared or _delimiter_of(sample, DELIMITERS + SPACES, 3) or SPACES
+    require_room(sum(map(text.count, {"\n", delimiter, delimiter.replace(SPACES, "\t")})))
+    has_marks = any(mark in text for mark in MARKED)
+    if has_marks and _badly_quoted_line(text, delimiter, trims=True):
+        text = COMMENT.sub("", text)  # a comment need not be valid CSV
+    grid = Grid.of(_chunks(_rows(text, name, delimiter, trims=True)), len(text))
+    return without_comments(grid, scale) if has_marks else (grid, None)

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from itertools import repeat
+from datetime import datetime, time
 from typing import Any
 
 import numpy as np
@@ -11,28 +11,33 @@ from .._runtime.memory import MemoryLimitError
 from .._runtime.notices import OptionError
 from .._runtime.optional import import_extra
 from .grid import Chunk, Grid
-from .number_formats import shown
 
 # Stands in a cell whose formula was never computed, so that no error or name can hide it.
 UNCOMPUTED = "a formula with no stored value"
 
 
-def _value(computed: Any, written: Any, as_shown: bool) -> Any:
-    if computed.value is None and written.data_type == "f" and computed.data_type == "n":
+def _value(computed: Any, written: Any) -> Any:
+    """Return the stored value. Its number format is not applied."""
+    value = computed.value
+    if value is None and written.data_type == "f" and computed.data_type == "n":
         return UNCOMPUTED
-    if as_shown and computed.value is not None:
-        return shown(computed.value, computed.number_format)
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date()
+    if isinstance(value, float):
+        return float(f"{value:.15g}")  # a spreadsheet keeps no more digits than these
+    if isinstance(value, str) and "_x" in value:
+        return import_extra("openpyxl.utils.escape").unescape(value)
     # True would pass for 1 among the distinct cells.
-    return str(computed.value) if isinstance(computed.value, bool) else computed.value
+    return str(value) if isinstance(value, bool) else value
 
 
-def _chunks(computed: Any, written: Any, as_shown: bool) -> Iterator[Chunk]:
+def _chunks(computed: Any, written: Any) -> Iterator[Chunk]:
     for page in (computed, written):
         page.reset_dimensions()  # or every row would be padded to the widest
     cells: list[Any] = []
     lengths = []
     for rows in zip(computed.rows, written.rows, strict=True):
-        cells += map(_value, rows[0], rows[1], repeat(as_shown))
+        cells += map(_value, rows[0], rows[1])
         lengths.append(len(rows[0]))
         if len(cells) > 100_000:
             yield cells, np.array(lengths)
@@ -40,12 +45,12 @@ def _chunks(computed: Any, written: Any, as_shown: bool) -> Iterator[Chunk]:
     yield cells, np.array(lengths, int)
 
 
-def workbook_grid(content: bytes, name: str, sheet: str | int | None, as_shown: bool) -> Grid:
+def workbook_grid(content: bytes, name: str, sheet: str | int | None) -> Grid:
     load = import_extra("openpyxl").load_workbook
     try:
         books = [load(io.BytesIO(content), read_only=True, data_only=x) for x in (True, False)]
         pages = zip(*(book.worksheets for book in books), strict=True)
-        grids = {page.title: Grid.of(_chunks(page, twin, as_shown)) for page, twin in pages}
+        grids = {page.title: Grid.of(_chunks(page, twin)) for page, twin in pages}
     except MemoryLimitError:
         raise
     except Exception as error:

@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 LIMIT_VARIABLE = "SKLEARN_QQR_MAX_GB"
@@ -12,6 +13,7 @@ class MemoryLimitError(ValueError):
     """A task was refused for its size."""
 
 
+@cache
 def _machine_gb() -> float:
     sizes = [float("inf")]
     with suppress(AttributeError, OSError, ValueError):

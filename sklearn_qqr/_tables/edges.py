@@ -135,10 +135,10 @@ def _column(values: Any, n_rows: int, argument: str) -> Array:
 
 def _refuse_doubtful_positions(indices: Array) -> None:
     """Refuse numbers that leave gaps that positions would not."""
-    used, n = np.sort(indices, axis=None), int(indices.max(initial=-1)) + 1
+    n = int(indices.max(initial=-1)) + 1
     if n < MIN_DOUBTED_OBJECTS:
         return
-    used = used[np.diff(used, prepend=-1) > 0]
+    used = np.flatnonzero(np.bincount(indices.ravel())) if n < indices.size else np.unique(indices)
     few = n > 5 * len(used) + 50
     late_start = (1 - used[0] / n) ** len(used) < 1e-3 or (used[0] == 1 and len(used) == n - 1)
     if few or late_start:

@@ -128,6 +128,9 @@ class _Columns:
             values = [at for at in places if self.is_fractional(at)]
             if not all(map(self.is_numeric, places)):
                 values = [*filter(self.fits, places)] or [*filter(self.is_numeric, places)]
+                words = [at for at in places if at not in values]
+                if len(words) == 1 and not any(map(self.fits, places)):
+                    self.refuse("is the label")  # as in "ML 3 7", whose words need levels=
             first, second = [at for at in places if [at] != values][:2]
             return first, second
         able = [at for at in places[:20] if not self.is_fractional(at)]

@@ -108,7 +108,7 @@ class ImageFeatures(Versioned, TransformerMixin, BaseEstimator):
             The transformer.
         """
         self._model_name()
-        vars(self).pop("_reads_as_format_6", None)
+        self._reads_as_format_6 = False
         return self
 
     def transform(self, X: Any) -> Array:

@@ -191,3 +191,12 @@ def test_a_file_that_a_scanner_holds_is_replaced_a_moment_later(table, monkeypat
     monkeypatch.setattr(Path, "replace", held)
     opened(table).put((0, 1), "high")
     assert opened(table).read() == {(0, 1): "high"}
+
+
+def test_answers_about_a_workbooks_formatted_cells_find_its_stored_values():
+    PATH.write_text(
+        "first,second,label,first_record,second_record\n"
+        '1,2,high,"Ann | $1,200.50 | 12.5%",Bo | 7 | 1\n2,3,low,Bo | 7 | 1,Cy | 8 | 2\n'
+    )
+    Path("t.csv").write_text("name,paid,share\nAnn,1200.5,0.125\nBo,7,1\nCy,8,2\n")
+    assert opened("t.csv").read() == {(0, 1): "high", (1, 2): "low"}

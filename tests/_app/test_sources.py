@@ -14,6 +14,7 @@ from PIL import Image
 from sample_sources import qqr, write_pictures, write_shops
 
 from sklearn_qqr._app.features import open_source
+from sklearn_qqr._io.text import ONE_COLUMN
 from sklearn_qqr.feature_extraction import _image_features, _opening
 
 
@@ -71,7 +72,7 @@ WRITERS = {
     "t.csv": lambda path: FRAME.to_csv(path, index=False),
     "t.tsv": lambda path: FRAME.to_csv(path, index=False, sep="\t", encoding="utf-16"),
     "t.txt": lambda path: path.write_text(
-        "Stock;\n\n" + FRAME.to_csv(index=False, sep=";"), "cp1252"
+        "Stock;\n\n" + FRAME.to_csv(index=False, sep=";"), "utf-8"
     ),
     "t.csv.gz": lambda path: FRAME.to_csv(path, index=False),
     "t.xlsx": lambda path: FRAME.to_excel(path, index=False),
@@ -87,10 +88,20 @@ def test_a_table_reads_alike_however_it_was_saved(name):
     assert (table.header, table.rows) == ([*FRAME], FRAME.to_numpy().tolist())
 
 
+def records_in(name, **options):
+    return open_source([Path(name)], **options)[0].tables[0].rows
+
+
 def test_one_column_of_text_keeps_its_commas_and_bars():
     rows = ["Smith, Ann | Leeds", "Jones | York", "Lee | Hull", "a, b, c | d"]
+    rows += ["plain", "no mark here"]
     Path("t.csv").write_text("\n".join(["text", *rows]))
-    assert open_source([Path("t.csv")])[0].tables[0].rows == [[row] for row in rows]
+    with pytest.raises(ValueError, match="may be one column.*delimiter="):
+        open_source([Path("t.csv")])
+    assert records_in("t.csv", delimiter=ONE_COLUMN) == [[row] for row in rows]
+    rows += ["nor here", "or here"]
+    Path("t.csv").write_text("\n".join(["text", *rows]))
+    assert records_in("t.csv") == [[row] for row in rows]
 
 
 def test_refusals_name_their_mend(tmp_path, monkeypatch):
@@ -137,10 +148,44 @@ def test_what_was_read_is_right_and_is_said(text, options, said, capsys):
     assert ("--no-header" in out) != ("no_header" in options)
 
 
-def test_names_with_commas_and_long_cells_stay_whole():
-    rows = [["Brook, Ada"], ["Haddad, Omar"], ["Berg, Jon"]]
-    Path("t.csv").write_text("\n".join(["name", *(row[0] for row in rows)]))
-    assert open_source([Path("t.csv")])[0].tables[0].rows == rows
+@pytest.mark.parametrize(
+    ("place", "line"),
+    [
+        (1, ",,(year)"),
+        (1, "[text],[text],[year]"),
+        (1, "name,city,year"),
+        (3, "Name,City,Born"),
+        (4, "Total,,5913"),
+        (4, ",,5913"),
+        (4, "Grand total,,"),
+    ],
+)
+def test_units_second_headers_and_totals_are_no_records(place, line, capsys):
+    text = lines(",").split("\n")
+    Path("t.csv").write_text("\n".join([*text[:place], line, *text[place:]]))
+    source = open_source([Path("t.csv")])[0]
+    assert source.tables[0].rows == ROWS
+    assert "Left out as" in capsys.readouterr().out
+    assert source.cell(2) == "34"[place < 4]  # as a file of answers numbers it
+
+
+@pytest.mark.parametrize(
+    ("place", "line"), [(1, "Jo Ebb,York,lost"), (4, "Total,Paris,1924"), (4, ",,1980")]
+)
+def test_a_record_that_looks_a_little_like_those_stays(place, line):
+    text = lines(",").split("\n")
+    Path("t.csv").write_text("\n".join([*text[:place], line, *text[place:]]))
+    assert line.split(",") in records_in("t.csv")
+
+
+@pytest.mark.parametrize("line", ["Berg, Jon,Oslo,1980", "Berg, Jon,Oslo,"])
+def test_a_surplus_cell_is_refused_by_its_line(line):
+    Path("t.csv").write_text(f"{lines(',')}\n{line}\n")
+    with pytest.raises(ValueError, match="Line 5.*more cells"):
+        records_in("t.csv")
+
+
+def test_long_cells_stay_whole():
     long = pd.DataFrame({"a": ["x", "y", "z"], "b": ["one, two\n" * 20_000, "", "w"]})
     long.to_csv("t.csv", index=False)
     assert open_source([Path("t.csv")])[0].tables[0].rows == long.to_numpy().tolist()
@@ -158,39 +203,22 @@ def test_json_keeps_its_records_and_their_nested_words():
         assert table.rows[1] == ["c1", "Omar Haddad; Tunis", "1971", "person"]
 
 
-@pytest.mark.parametrize("text", ["TY  - JOUR\nAU  - Brook", "@book{a,\n}", "BEGIN:VCARD\nFN:Ada"])
-def test_what_is_no_table_is_refused(text):
-    Path("t.txt").write_text(f"{text}\n" * 5)
-    with pytest.raises(ValueError, match="bibliography|vCard"):
-        open_source([Path("t.txt")])
-
-
-def test_a_workbook_gives_the_text_that_its_owner_sees():
-    shown = {
-        "02134": (2134, "00000"),
+def test_a_workbook_gives_its_stored_values():
+    stored = {
+        "2134": (2134, "00000"),
         "1964-09-19": (datetime.datetime(1964, 9, 19), "mm-dd-yy"),
-        "12.5%": (0.125, "0.0%"),
-        "$1,200.50": (1200.5, '"$"#,##0.00'),
-        "(312) 555-0101": (3125550101, "(000) 000-0000"),
+        "0.125": (0.125, "0.0%;[Red]-0.0%"),
+        "-0.125": (-0.125, "0.0%;[Red]-0.0%"),
         "0.3": (0.1 + 0.2, "General"),
-        "-7": (-7, "0"),
-        "15%": (15, '0"%"'),
-        "3": (2.5, "0"),
-        "06 12 34 56 78": (612345678, '0#" "##" "##" "##" "##'),
-        "02134-1234": (21341234, r"[<=99999]00000;00000\-0000"),
-        "4.50 €": (4.5, "0.00\\ [$€-407]"),
-        # These are not shown as a spreadsheet would, so they keep their plain value.
-        "1.5": (1.5, "# ?/?"),
-        "1234567": (1234567, '#,##0,"K"'),
-        "12345": (12345, "0.00E+00"),
-        "-2.5": (-2.5, "0.00;(0.00)"),
+        "7": (7, ";;;"),
+        "a\r\nb": ("a_x000D_\nb", "General"),
     }
     book = openpyxl.Workbook()
     book.active.append(["value"])
-    for row, (value, form) in enumerate(shown.values(), 2):
+    for row, (value, form) in enumerate(stored.values(), 2):
         book.active.cell(row, 1, value).number_format = form
     book.save("t.xlsx")
-    assert open_source([Path("t.xlsx")])[0].tables[0].rows == [[text] for text in shown]
+    assert records_in("t.xlsx") == [[text] for text in stored]
 
 
 def test_records_come_back_as_they_were_under_names_that_differ(tmp_path):

@@ -4,7 +4,6 @@ import bz2
 import gzip
 import io
 import lzma
-import re
 import tracemalloc
 import zipfile
 
@@ -14,6 +13,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from sample_sources import advice_in
 from scipy import sparse
 from scipy.io import mmwrite
 
@@ -176,10 +176,9 @@ def test_names_that_look_like_comments_or_quotes(read):
     ],
 )
 def test_each_refusal_names_a_call_that_works(read, text, cause, counts):
-    with pytest.raises((ValueError, UserWarning), match=cause) as caught:
+    with pytest.raises(ValueError, match=cause) as caught:
         read(text)
-    advice = re.search(r"\w+=(range)?\(.*?\)|low=\S+ high=\S+|\w+='\w+'", str(caught.value))[0]
-    assert list(read(text, **eval(f"dict({advice})")).counts.values()) == counts
+    assert list(read(text, **advice_in(caught.value)).counts.values()) == counts
 
 
 @pytest.mark.parametrize(
@@ -199,7 +198,7 @@ def test_each_refusal_names_a_call_that_works(read, text, cause, counts):
     ],
 )
 def test_nothing_is_lost_in_silence(read, text, message):
-    with pytest.raises((ValueError, UserWarning), match=message):
+    with pytest.raises(ValueError, match=message):
         read(text)
 
 
@@ -274,13 +273,13 @@ def test_oversize_input_is_refused_before_it_is_parsed(read, monkeypatch, pack):
 
 
 @pytest.mark.parametrize("odd_row", ["", "007,7,1", "5,6,", "+5,-0,1", "\n", "5,x,-1"])
-def test_large_integer_tables_read_as_any_other(read, monkeypatch, odd_row):
+def test_large_integer_tables_read_alike_in_any_chunks(read, monkeypatch, odd_row):
     rng = np.random.default_rng(0)
     table = np.column_stack([rng.integers(300, size=(600, 2)), rng.choice([-1, 1], 600)])
     rows = [",".join(map(str, row)) for row in table]
     content = "\n".join(["a,b,label", *rows[:300], odd_row, *rows[300:]])
     whole = read(content, on_conflict="first")
-    monkeypatch.setattr("sklearn_qqr._io.text.CHUNK_CHARACTERS", 400)
+    monkeypatch.setattr("sklearn_qqr._io.text.CHUNK_ROWS", 7)
     in_chunks = read(content, on_conflict="first")
     assert in_chunks.names == whole.names
     assert_array_equal(in_chunks.to_matrix(), whole.to_matrix())

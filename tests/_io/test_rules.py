@@ -3,18 +3,17 @@
 import re
 import tracemalloc
 import warnings
-from contextlib import suppress
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from sample_sources import advice_in
 
 from sklearn_qqr import PairLabels, read_labels
 
 CUTS = {"low": 0.3, "high": 0.7}
-ADVICE = r"\b(levels|names|columns|form|on_conflict)=((range)?\([^)]*\)|'[^']*'|\d+)"
 
 
 @pytest.fixture
@@ -72,8 +71,8 @@ def test_following_the_advice_gives_the_labels_back(read, seed):
         try:
             labels = read(rows, ",;\t"[seed % 3], **options)
             break
-        except (ValueError, UserWarning) as error:
-            options |= eval(f"dict({re.search(ADVICE, str(error))[0]})")
+        except ValueError as error:
+            options |= advice_in(error)
     found = [
         (*sorted(int(re.search(r"\d+", str(end))[0]) for end in pair), labels.levels.index(label))
         for *pair, label in rows_of(labels)
@@ -81,16 +80,25 @@ def test_following_the_advice_gives_the_labels_back(read, seed):
     assert sorted(found) == truth
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_a_damaged_file_is_read_or_clearly_refused(read, seed):
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        ('"{},{},{}', "Line .* opens a quote"),
+        ("{},{},{},7", "Line .* more cells"),
+        ("{},{},x{}", "not a number"),
+        (",{1},{2}", "lacks an object"),
+    ],
+)
+def test_a_damaged_row_is_refused_wherever_it_stands(read, seed, damage, message):
     rng = np.random.default_rng(seed)
-    text = "\n".join(",".join(map(str, row)) for row in disguised(seed)[0])
-    for _ in range(rng.integers(1, 6)):
-        at, mark = rng.integers(len(text)), rng.choice([*',\n"#\t- ', "", "nan", "1e999"])
-        text = text[:at] + mark + text[at + rng.choice([0, 1, 40]) :]
-    with warnings.catch_warnings(), suppress(ValueError):
-        warnings.simplefilter("ignore", UserWarning)
-        assert sum(read(text, levels=3).counts.values()) <= text.count(",") + text.count("\t")
+    rows = [
+        (f"o{i}", f"o{j}", round(rng.random(), 3)) for i, j in np.transpose(np.triu_indices(7, 1))
+    ]
+    at = rng.integers(len(rows))
+    lines = [(damage if place == at else "{},{},{}").format(*row) for place, row in enumerate(rows)]
+    with pytest.raises(ValueError, match=message):
+        read("\n".join(["a,b,score", *lines]), **CUTS)
 
 
 @pytest.mark.parametrize("name", ["Tide: Part Two", "*Tide", "Tide and the long way to the sea"])
@@ -117,8 +125,10 @@ def test_doubts_are_refused(read, text, message):
         read(text, **CUTS)
 
 
-def test_unseen_marks_do_not_split_a_name(read):
-    assert read("ash\0,elm,high\n\x1b[32mash\x1b[0m,oak,low\n").names == ("ash", "elm", "oak")
+@pytest.mark.parametrize("mark", ["\0", "\x1b[32m"])
+def test_unseen_marks_that_would_split_a_name_are_refused(read, mark):
+    with pytest.raises(ValueError, match="Line 2 .* no text"):
+        read(f"ash,elm,high\n{mark}ash,oak,low\n")
 
 
 def test_one_table_of_ids_or_two(read):

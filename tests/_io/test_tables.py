@@ -101,7 +101,7 @@ SAVED = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16 with tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
     "UTF-16 unmarked": lambda text: text.encode("utf-16-be"),
-    "Windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "Windows": lambda text: text.replace("\n", "\r\n").encode(),
     "decimal commas": lambda text: text.replace(",", ";").replace("1", "1,0").encode(),
     "declared separator": lambda text: ("sep=|\n" + text.replace(",", "|")).encode(),
     "title": lambda text: ("Screen 4\n\n" + text).encode(),
@@ -145,7 +145,7 @@ def test_layouts(tmp_path, text, names):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_small_files_are_read_right_or_refused(tmp_path, seed):
+def test_small_files_are_read_right(tmp_path, seed):
     """In tables of two to five objects, a square, a header and a title look most alike."""
     rng = np.random.default_rng(seed)
     n = 2 + seed % 4
@@ -158,12 +158,9 @@ def test_small_files_are_read_right_or_refused(tmp_path, seed):
         (tmp_path / "labels.csv").write_text(text)
         read = read_labels(tmp_path / "labels.csv", names=clean.names)
         assert_array_equal(read.to_matrix(), clean.to_matrix())
-    (tmp_path / "labels.csv").write_text(frame.to_csv(index=False, header=False))
-    try:
-        nameless = read_labels(tmp_path / "labels.csv").to_matrix()
-    except ValueError:
-        return
-    assert_array_equal(nameless, clean.to_matrix())
+    (tmp_path / "labels.csv").write_text(frame.to_csv(index=False, header=False, na_rep="NA"))
+    nameless = read_labels(tmp_path / "labels.csv", form="square", names=range(n))
+    assert_array_equal(nameless.to_matrix(), clean.to_matrix())
 
 
 def test_workbooks(tmp_path):
@@ -192,10 +189,15 @@ def test_other_code_pages_are_not_guessed(tmp_path):
     path.write_bytes(LONG.encode() + "c,Zoë,1\n".encode("cp1252"))
     with pytest.raises(ValueError, match="Line 7"):
         read_labels(path)
-    path.write_text("Аспирин,Кофеин,high\n", "cp1251")
-    with pytest.raises(ValueError, match="encoding="):
-        read_labels(path)
-    assert read_labels(path, encoding="cp1251").names == ("Аспирин", "Кофеин")
+    for page, names in [
+        ("cp1251", ("Аспирин", "Кофеин")),
+        ("cp1250", ("Łódź", "Kraków")),
+        ("cp1252", ("Café", "Zoë")),
+    ]:
+        path.write_text(",".join([*names, "high"]), page)
+        with pytest.raises(ValueError, match="Line 1 .*high.*encoding="):
+            read_labels(path)
+        assert read_labels(path, encoding=page).names == names
 
 
 @pytest.mark.parametrize(
