@@ -41,16 +41,16 @@ SWITCHES = {
     "warp": (ON_TABLES, {"warp.LEAST_GAIN": np.inf}),
     "whitening": (
         ON_ALL,
-        {"start.Start.choose_strength": lambda s: s.frame.whitening.strengths[0]},
+        {"geometry.Whitening.choose_strength": lambda own, *_: own.strengths[0]},
     ),
     "column weights": (
         ON_PAIRS[1:],
         {"learners.COLUMN_STRIDE": 0.0, "learners.RARITY_STRIDE": 0.0},
     ),
     "linear part": (ON_PAIRS[1:], {"learners.LINEAR_STRIDE": 0.0}),
-    "kernel part": (ON_ALL, {"supervision.WEIGHTS": (0.0,)}),
+    "kernel part": (ON_ALL, {"selection.WEIGHTS": (0.0,)}),
     "its relevance": (ON_ALL, {"relevance.N_ROUNDS": 0}),
-    "its choice of ridge": (ON_ALL, {"stages.RIDGES": (0.2,)}),
+    "its choice of ridge": (ON_ALL, {"kernel_stage.RIDGES": (0.2,)}),
     "its mean shift": (ON_PAIRS, {"pair_regression.N_SHIFTS": 0}),
 }
 

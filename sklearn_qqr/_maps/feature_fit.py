@@ -64,7 +64,7 @@ def fit_feature_map(X: Any, store: LabelStore, settings: Settings) -> Fit:
 
     chosen = _objects_to_lay_out(store, learned.task.rng("map"))
     known = metric.vectors(X[chosen])
-    plain = _centred(learned.start.plain_metric).vectors(X[chosen])
+    plain = _centred(learned.plain_metric).vectors(X[chosen])
     # `rest="low"` says only that no link was listed, so it forbids no path.
     labels = replace(store.subset(chosen), rest=UNKNOWN)
     pairs = listed_pairs(labels)

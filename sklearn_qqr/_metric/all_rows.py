@@ -10,7 +10,6 @@ from .._typing import Array
 from .coordinates import Rows, without_wild_cells
 from .model import Metric, batches_of_rows
 from .regression import Batches
-from .start import Start
 from .states import FitState
 from .task import Sample, Task
 
@@ -52,9 +51,10 @@ def _streamed(metric: Metric, X: Any, targets: Array, places: Array) -> Batches:
         yield metric.geometry.whiten(points), targets[places[batch]]
 
 
-def with_all_rows(start: Start, last: FitState, X: Any) -> tuple[FitState, Batches | None]:
+def with_all_rows(
+    task: Task, sample: Sample, last: FitState, X: Any
+) -> tuple[FitState, Batches | None]:
     """A regression on targets can read every row in batches. Listed pairs get a larger sample."""
-    sample, task = start.sample, start.task
     if sample.is_complete:
         return last, None
     if sample.targets is None:

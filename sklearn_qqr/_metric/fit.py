@@ -15,18 +15,16 @@ from .._runtime.model import Fit, Settings
 from .._runtime.notices import PlainMetricWarning, warn
 from .._typing import Array
 from .all_rows import with_all_rows
+from .direction_stage import DirectionStage, narrowed
+from .geometry_stage import Frame, GeometryStage
+from .kernel_modes import kernel_mode
+from .kernel_stage import KernelStage, with_rows_left_out
 from .model import Metric, directions_of
-from .stages import (
-    choose_direction,
-    choose_kernel_part,
-    narrowed,
-    with_direction,
-    with_kernel_part,
-    with_rows_left_out,
-)
-from .start import Start
+from .row_kinds import Strength
+from .selection import selection_for
 from .states import FitState, Folds
-from .task import Task
+from .supervision import supervision_for
+from .task import Sample, Task
 
 # Features that score this well on held-out pairs leave nothing to learn.
 NEARLY_PERFECT = 0.995
@@ -44,15 +42,18 @@ NO_BETTER_THAN_PLAIN = (
 class MetricFit:
     """The last fit and the folds'. `trusts_labels` is False if those foresaw no held-out label."""
 
-    start: Start
+    task: Task
+    sample: Sample
+    geometries: GeometryStage
     last: FitState
     folds: Folds
     trusts_labels: bool
     why_plain: str = ""
 
     @property
-    def task(self) -> Task:
-        return self.start.task
+    def plain_metric(self) -> Metric:
+        frame = self.geometries.plain_frame
+        return self.geometries.metric(frame, frame.plain_strength, self.last.train)
 
     def warn_if_plain(self) -> None:
         is_due = self.why_plain and self.task.n_labels >= LEAST_LABELS_TO_WARN
@@ -63,7 +64,7 @@ class MetricFit:
             warn(message, PlainMetricWarning)
 
     def evidence(self, folds: Folds) -> Evidence:
-        return self.task.evidence(self.start.sample, folds.cv, folds.values)
+        return self.task.evidence(self.sample, folds.cv, folds.values)
 
     @property
     def metric(self) -> Metric:
@@ -86,8 +87,8 @@ class MetricFit:
         """Return the similarities that the plain features give the held-out pairs."""
         pairs = self.folds.cv.pairs
         objects, ends = np.unique([pairs.first, pairs.second], return_inverse=True)
-        rows = self.start.plain_frame.rows[objects]
-        vectors = directions_of(self.start.plain_metric.outputs(rows))
+        rows = self.geometries.plain_frame.rows[objects]
+        vectors = directions_of(self.plain_metric.outputs(rows))
         first, second = ends.reshape(2, -1)
         return pair_products(vectors, first, vectors, second)
 
@@ -101,46 +102,81 @@ class MetricFit:
         return self.evidence(replace(self.folds, products=products))
 
 
-def _untaught(start: Start, last: FitState, states: list[FitState], why: str = "") -> MetricFit:
-    return MetricFit(start, last, Folds.of(start.cv, states), trusts_labels=False, why_plain=why)
+def learn_metric(X: Any, store: LabelStore, settings: Settings) -> MetricFit:
+    task, budget = Task(store, settings), settings.budget
+    sample, mode = task.sample(X), kernel_mode(settings.kernel, settings.gamma)
+    cv = task.object_folds(sample, X[sample.objects])
+    fold_sets = task.fold_sets(sample, cv)
+    supervision = supervision_for(store, sample.targets, task.aims, settings.C)
+    selection = selection_for(store, sample.targets)
+    geometries = GeometryStage(X, sample.objects, mode, task.aims, task.rng)
 
+    def whitened(frame: Frame, strength: Strength) -> tuple[FitState, list[FitState]]:
+        """Return the last fit and the folds' fits, each whitened by its own labels."""
+        last, *states = (
+            FitState(
+                number, frame.rows, sample.copies, own, geometries.metric(frame, strength, own)
+            )
+            for number, own in enumerate([task.whole_set(sample), *fold_sets])
+        )
+        return last, states
 
-def _learn_at_full_width(X: Any, start: Start) -> MetricFit:
-    task, budget = start.task, start.task.settings.budget
+    def finished(last: FitState, folds: Folds, is_trusted: bool, why_plain: str = "") -> MetricFit:
+        if settings.rank is not None:
+            last, folds = narrowed(last, folds, settings.rank, supervision, budget, task.rng)
+        return MetricFit(task, sample, geometries, last, folds, is_trusted, why_plain)
 
-    # The folds choose how far to whiten, how long to train the direction, and the kernel part.
-    strength = start.choose_strength()
+    def untaught(frame: Frame, strength: Strength, why_plain: str = "") -> MetricFit:
+        last, states = whitened(frame, strength)
+        return finished(last, Folds.of(cv, states), False, why_plain)
+
+    # The folds choose the scaling, and how far to whiten. Whitening acts on every object, so
+    # classes that it never saw judge it if they can.
+    frame, class_cv = geometries.choose_frame(cv), task.class_folds(sample)
+    judges = (cv, fold_sets) if class_cv is None else (class_cv, task.fold_sets(sample, class_cv))
+    strength = frame.whitening.choose_strength(*judges)
     was_stopped = budget.report(1, "chose the geometry")
-    if not start.can_validate:
-        return _untaught(start, *start.plain())
-    last, states = start.whitened(start.frame, strength)
+    if not (cv.weights.any() and all(len(train.pairs) for train in fold_sets)):
+        return untaught(geometries.plain_frame, geometries.plain_frame.plain_strength)
     if was_stopped:
-        return _untaught(start, last, states)
-    direction, folds = choose_direction(start, states)
-    kernel, folds = choose_kernel_part(start, folds)
+        return untaught(frame, strength)
+
+    # Then they choose how long to train the direction, and the kernel part.
+    rows = geometries.row_kind
+    directions = DirectionStage(
+        supervision,
+        frame.whitening.subspace,
+        is_trained=rows.has_linear_part and supervision.trains_direction,
+        boldness=rows.boldness(task.n_labels),
+        budget=budget,
+        rng=task.rng,
+    )
+    kernels = KernelStage(
+        supervision,
+        mode,
+        task.aims,
+        settings.C,
+        rows.has_relevance,
+        budget,
+        task.rng,
+        settings.n_threads,
+    )
+    last, states = whitened(frame, strength)
+    direction, folds = directions.choose(cv, states)
+    kernel, folds = kernels.choose(folds, selection)
     steps, weight = direction.n_steps, kernel.weight
     budget.report(2, f"chose {steps} linear steps, and a kernel part of weight {weight:.2f}")
-    if not start.supervision.beats_chance(start.cv, folds.products, task.n_labels):
-        return _untaught(start, *start.plain(), why=NO_BETTER_THAN_CHANCE)
+    if not selection.beats_chance(cv, folds.products, task.n_labels):
+        plain = geometries.plain_frame
+        return untaught(plain, plain.plain_strength, NO_BETTER_THAN_CHANCE)
 
     # The last fit repeats those choices with all the labels.
-    last, batches = with_all_rows(start, last, X)
-    last = with_direction(start, last, direction)
-    last = with_kernel_part(start, last, kernel, batches)
-    last = with_rows_left_out(start, last, kernel)
-    has_learned = bool(strength or steps or weight)
-    has_room = concordance(folds.values, start.cv.pairs) < NEARLY_PERFECT
-    why_plain = NO_BETTER_THAN_PLAIN if has_room and not has_learned else ""
-    return MetricFit(start, last, folds, trusts_labels=True, why_plain=why_plain)
-
-
-def learn_metric(X: Any, store: LabelStore, settings: Settings) -> MetricFit:
-    task = Task(store, settings)
-    fit = _learn_at_full_width(X, Start(X, task))
-    if settings.rank is None:
-        return fit
-    last, folds = narrowed(fit.start, fit.last, fit.folds, settings.rank)
-    return replace(fit, last=last, folds=folds)
+    last, batches = with_all_rows(task, sample, last, X)
+    last = kernels.finish(directions.finish(last, direction), kernel, batches)
+    last = with_rows_left_out(last, sample.targets, kernel.ridge / settings.C)
+    is_plain = not (strength or steps or weight)
+    has_room = concordance(folds.values, cv.pairs) < NEARLY_PERFECT
+    return finished(last, folds, True, NO_BETTER_THAN_PLAIN * (is_plain and has_room))
 
 
 def fit_metric(X: Any, store: LabelStore, settings: Settings) -> Fit:

@@ -12,11 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._runtime.budget import Budget
-from .._runtime.model import Settings
 from .._typing import Array
+from .kernel_modes import KernelMode
 from .kernel_part import DECAY, KernelPart
 from .regression import Basis, Batches, regress, regress_in_batches
-from .relevance import count_rounds, has_settled, reweighted
+from .relevance import has_settled, reweighted
 from .supervision import Supervision
 from .training_sets import TrainingSet
 
@@ -44,7 +44,9 @@ class KernelFit:
         copies: Array,
         train: TrainingSet,
         supervision: Supervision,
-        settings: Settings,
+        mode: KernelMode,
+        C: float,
+        budget: Budget,
         has_relevance: bool,
         rng: np.random.Generator,
     ) -> "KernelFit":
@@ -53,33 +55,30 @@ class KernelFit:
         `points` and `copies` are those of the training objects.
         """
         _, firsts, copies = np.unique(copies, return_index=True, return_inverse=True)
-        # A linear part has no landmarks.
-        distinct = firsts[:0] if settings.kernel == "linear" else np.sort(firsts)
+        distinct = np.sort(firsts)
 
         def fit_at(relevance: Array, n_landmarks: int, budget: Budget) -> "KernelFit":
-            chosen = distinct[:n_landmarks]
-            basis = Basis(points, copies, relevance, chosen, is_radial=settings.is_adaptive)
+            basis = mode.basis(points, copies, relevance, distinct[:n_landmarks])
             targets, search = supervision.kernel_targets(basis, train, budget, rng)
-            fit = cls(basis, targets, train, C=settings.C)
+            fit = cls(basis, targets, train, C=C)
             if search is None:
                 return fit
             return replace(fit, n_iter=search.n_iter, converged=search.converged)
 
         def next_relevance(relevance: Array) -> Array:
-            quick = Budget(tol=settings.budget.tol, max_iter=QUICK_STEPS)
+            quick = Budget(tol=budget.tol, max_iter=QUICK_STEPS)
             fit = fit_at(relevance, QUICK_LANDMARKS, quick)
-            solve = regress(fit.basis, fit.targets, ridge=QUICK_RIDGE / settings.C)
+            solve = regress(fit.basis, fit.targets, ridge=QUICK_RIDGE / C)
             saturation = supervision.saturation(train.n_labels)
             return reweighted(fit.basis, solve, n_labels=train.n_labels, saturation=saturation)
 
         relevance = np.ones(points.shape[1], np.float32)
-        is_weighted = has_relevance and settings.is_adaptive
-        for _ in range(count_rounds(train.n_labels, points.shape[1]) if is_weighted else 0):
+        for _ in range(has_relevance * mode.n_relevance_rounds(train.n_labels, points.shape[1])):
             before, relevance = relevance, next_relevance(relevance)
             if has_settled(before, relevance):
                 break
         n_landmarks = supervision.n_landmarks(len(distinct), train.n_labels)
-        return fit_at(relevance, n_landmarks, settings.budget)
+        return fit_at(relevance, n_landmarks, budget)
 
     def solve(self, ridge: float, batches: Batches | None = None) -> KernelPart:
         """With `batches` of all the points and their targets, the fit is on those."""

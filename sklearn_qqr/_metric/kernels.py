@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 from sklearn.metrics.pairwise import pairwise_kernels
 
-from .._runtime.model import Settings
 from .._storage.format import stored_as
 from .._typing import Array
 from .coordinates import are_wild, dense
@@ -56,10 +55,12 @@ class GivenKernel:
     basis: Array  # (n_landmarks, n_kept)
 
     @classmethod
-    def fit(cls, X: Any, chosen: Array, settings: Settings) -> "GivenKernel":
+    def fit(
+        cls, X: Any, chosen: Array, kernel: str | Callable[..., float], gamma: float | None
+    ) -> "GivenKernel":
         def at(objects: Array) -> "GivenKernel":
-            landmarks = objects if settings.kernel == "precomputed" else X[objects].astype(float)
-            return cls(settings.kernel, settings.gamma, landmarks, basis=np.empty((0, 0)))
+            landmarks = objects if kernel == "precomputed" else X[objects].astype(float)
+            return cls(kernel, gamma, landmarks, basis=np.empty((0, 0)))
 
         among = at(chosen)._values(X[chosen])
         # One wild row would set the scale, and the others' eigenvalues would pass for rounding.

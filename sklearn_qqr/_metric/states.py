@@ -1,13 +1,20 @@
 """A fit in progress, and the fits of all the folds."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
+
+import numpy as np
 
 from .._judging.cross_validation import CrossValidation, Products
 from .._typing import Array
 from .coordinates import Rows
 from .model import Metric
 from .training_sets import TrainingSet
+
+
+class Streams(Protocol):
+    def __call__(self, stage: str, fold: int = 0) -> np.random.Generator:
+        """Return the random numbers of one stage of one fit."""
 
 
 @dataclass(frozen=True)

@@ -28,10 +28,6 @@ class Settings:
     rng: np.random.Generator
     n_threads: int = 1
 
-    @property
-    def is_adaptive(self) -> bool:
-        return self.kernel == "rbf" and self.gamma is None
-
 
 class Model(Protocol):
     def vectors(self, X: Any) -> Array:
