@@ -12,20 +12,10 @@ from ._exact.feasibility import InfeasibleError
 from ._io.read import read_labels
 from ._quantify import quantify
 from ._quantify.result import QQRResult
-from ._storage import version1 as _version1
-from ._storage import version2 as _version2
-from ._storage import version3 as _version3
-from ._storage import version4 as _version4
-from ._storage import version5 as _version5
-from ._storage import version6 as _version6
 from ._tables.pair_labels import PairLabels
 
-_version1.register()
-_version2.register()
-_version3.register()
-_version4.register()
-_version5.register()
-_version6.register()
+# Pickles of format 1 name modules that have moved, before anything can run.
+__path__.append(f"{__path__[0]}/_legacy/paths")
 
 __version__ = "0.7.0"
 

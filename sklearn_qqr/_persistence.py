@@ -1,5 +1,6 @@
 """The one private name in a pickle. Every release calls it from here, so it never moves."""
 
+from importlib import import_module
 from typing import Any
 
 FORMAT_VERSION = 7
@@ -13,4 +14,6 @@ def restore(cls: type, format_version: int) -> Any:
             f"sklearn-qqr; the installed one reads up to version {FORMAT_VERSION}. "
             "Upgrade sklearn-qqr to open it."
         )
+    if format_version < FORMAT_VERSION:
+        import_module("sklearn_qqr._legacy")
     return object.__new__(cls)

@@ -8,9 +8,10 @@ from pathlib import Path
 import sklearn_qqr
 
 ROOT = Path(sklearn_qqr.__file__).parent
-LAYERS = """__main__ _app plot analysis metrics model_selection datasets _estimators
+LAYERS = """_legacy __main__ _app plot analysis metrics model_selection datasets _estimators
 feature_extraction _records _clusters _quantify _maps _metric _exact _judging _io _tables _labels
-_numerics _runtime _checks _persistence _typing""".split()
+_numerics _runtime
+_storage _checks _persistence _typing""".split()
 
 
 def imports():
@@ -36,10 +37,7 @@ def test_imports_point_down():
     upward = {
         (one, other)
         for one, other in edges
-        if one[0] != "_storage"
-        and (other or one[0] != "_app")
-        and other != ("_storage", "format")
-        and LAYERS.index(one[0]) > LAYERS.index(other[0])
+        if (other or one[0] != "_app") and LAYERS.index(one[0]) > LAYERS.index(other[0])
     }
     assert not upward
 

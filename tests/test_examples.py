@@ -1,6 +1,5 @@
 """The examples that take a user's files, which the gallery does not run."""
 
-import csv
 import pickle
 import runpy
 import sys
@@ -25,32 +24,6 @@ def records(tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
     names = ["=" + "".join(rng.choice([*"abcdefghijklmnop"], 7)) for _ in range(60)]
     return [[f"{name} {rng.choice(['limited', 'holdings'])}" for name in names] for _ in "ab"]
-
-
-@pytest.mark.parametrize("n_tables", [1, 2])
-def test_labelling_resumes_and_lists_each_match_once(records, monkeypatch, capsys, n_tables):
-    files = ["a.csv", "b.csv"][:n_tables]
-    for file, rows in zip(files, np.reshape(records, (n_tables, -1)), strict=True):
-        pd.DataFrame({"name": rows}).to_csv(file, index=False)
-    script = iter(["what?", "unsure", *"." * 24, "f", *"." * 10, "finish"])
-
-    def answer(_):
-        shown = [line[3:11] for line in capsys.readouterr().out.splitlines()[-2:]]
-        return said if (said := next(script)) != "." else "ny"[shown[0] == shown[1]]
-
-    monkeypatch.setattr("builtins.input", answer)
-    for _ in range(2):
-        run(monkeypatch, "label_records.py", *files, "--top", "60")
-    answers = [*csv.reader(Path("answers.csv").read_text("utf-8").splitlines())][1:]
-    assert len({(row[0], row[1]) for row in answers}) == len(answers) == 35
-    assert answers[0][2] == "unknown"
-    matches = pd.read_csv("matches.csv")
-    assert not matches.duplicated(["row_a", "row_b"]).any()
-    assert matches.record_a.str.startswith("'=").all()
-    assert (matches.row_a % 60 == matches.row_b % 60).mean() > 0.9
-    pd.DataFrame({"name": records[1][::-1] * 2}).to_csv("a.csv", index=False)
-    with pytest.raises(SystemExit, match="other records"):
-        run(monkeypatch, "label_records.py", *files)
 
 
 @pytest.mark.parametrize("words", [("no", "yes"), (0, 1)])

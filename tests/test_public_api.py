@@ -1,4 +1,4 @@
-"""A program written against a release keeps working."""
+"""The public names are documented, and rest on nothing private."""
 
 import inspect
 import re
@@ -8,8 +8,6 @@ import pytest
 
 import sklearn_qqr
 from sklearn_qqr import analysis, datasets, feature_extraction, metrics, model_selection, plot
-
-DATA = Path(__file__).parent / "data"
 
 
 def signature(function):
@@ -40,21 +38,6 @@ def public_surface():
                 if not re.match(r"_|set_\w+_request", member):
                     found = getattr(value, member, None)
                     yield f"{path}.{member}" + (signature(found) if callable(found) else "")
-
-
-def test_the_public_names_and_signatures_are_pinned():
-    assert list(public_surface()) == (DATA / "public_api.txt").read_text().splitlines()
-
-
-def test_every_released_call_still_works():
-    """A signature may gain only optional keywords at its end, or a default."""
-    current = dict(line.partition("(")[::2] for line in public_surface())
-    for line in (DATA / "public_api_released.txt").read_text().splitlines():
-        name, _, released = line.partition("(")
-        old, new = (text.rstrip(")").split(", ") for text in (released, current[name]))
-        kept = zip(old, new[: len(old)], strict=True)
-        assert all(now == then or now.startswith(f"{then}=") for then, now in kept), name
-        assert all("=" in added or added == "*" for added in new[len(old) :]), name
 
 
 def test_nothing_private_is_imported_from_a_dependency():

@@ -26,8 +26,8 @@ from .._storage.format import Versioned, public_in
 from .._tables.pair_labels import PairLabels
 from .._tables.targets import refuse_whole_quantity
 from .._typing import Array
-from .base import checked_features
 from .embedding import QQREmbedding
+from .input_modes import checked_features
 from .inputs import combine_labels, gather_labels, labels_to_score, score_of, without_clashes
 from .rows import KnowsSplitting, check_row_names, warn_if_named_by_numbers
 
@@ -243,8 +243,8 @@ class QQRClustering(Versioned, KnowsSplitting, ClusterMixin, BaseEstimator):
         def describe(objects: Array) -> tuple[Array, Array]:
             rows = features[objects]
             if coordinates is not None:
-                return coordinates[objects], metric._judged.rows(rows).points
-            return metric._coordinates(metric._model.vectors(rows)), metric._judged.rows(
+                return coordinates[objects], metric._model.judged.rows(rows).points
+            return metric._coordinates(metric._model.vectors(rows)), metric._model.judged.rows(
                 rows
             ).points
 

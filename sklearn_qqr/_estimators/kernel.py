@@ -21,18 +21,21 @@ from .pair_methods import PairMethods
 
 @stored_as("truncated model")
 @dataclass(frozen=True, eq=False)
-class Truncated:
+class Truncated(Model):
     """The leading components of a model of higher rank."""
 
     model: Model
     axes: Array
-    held_out: Evidence | None = None
+    held_out: Evidence
 
     def vectors(self, X: Any) -> Array:
         return unit_rows(self.model.vectors(X) @ self.axes)
 
     def evidence(self) -> Any:
-        return self.held_out or self.model.evidence()
+        return self.held_out
+
+    def blank_rows(self, X: Any) -> Array:
+        return self.model.blank_rows(X)
 
 
 @public_in("sklearn_qqr")
@@ -71,7 +74,6 @@ class QQRKernel(PairMethods):
     """
 
     _output = "kernel"
-    _familiarity: Familiarity | None = None
 
     def _shape(self, fit: Fit, X: Any) -> tuple[Fit, int]:
         self._familiarity = Familiarity.of(fit.model, X) if isinstance(fit.model, Metric) else None
@@ -124,13 +126,6 @@ class QQRKernel(PairMethods):
         """
         self.fit(X, y, **fit_params)
         return self._products(self.embedding_, self.embedding_, self._output_dtype(X))
-
-    def __call__(self, X: Any, Y: Any = None) -> Any:
-        """Return :meth:`pairwise`."""
-        if not self.__sklearn_is_fitted__():
-            advice = "Fit it. To stay fitted through `clone`, pass kernel=qqr.pairwise, not qqr."
-            check_is_fitted(self, msg=f"This %(name)s is not fitted. {advice}")
-        return self.pairwise(X, Y)
 
     def as_gp_kernel(self) -> Kernel:
         """Return the fitted kernel for ``sklearn.gaussian_process``, unchanged by later fits.

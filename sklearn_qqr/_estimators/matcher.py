@@ -249,25 +249,22 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
         """
         return self.fit(X, y, **arguments).labels_
 
-    def suggest_pairs(self, n: int = 10, *, n_pairs: int | None = None) -> Array:
+    def suggest_pairs(self, n_pairs: int = 10) -> Array:
         """Return the pairs most worth asking about, the best first.
 
         Parameters
         ----------
-        n : int, default=10
+        n_pairs : int, default=10
             How many. There are fewer if the open questions run out; a fit keeps about a thousand.
-        n_pairs : int, optional
-            The same, by the name that the other estimators use. It overrules `n`.
 
         Returns
         -------
-        ndarray of shape (n, 2)
+        ndarray of shape (n_pairs, 2)
             Row positions. No pair has an answer yet, or is of two exact copies.
         """
         check_is_fitted(self)
-        name, count = ("n", n) if n_pairs is None else ("n_pairs", n_pairs)
-        check_count(name, count)
-        return self._questions[:count].copy()
+        check_count("n_pairs", n_pairs)
+        return self._questions[:n_pairs].copy()
 
     def _odds_model(self, table: ComparedTable) -> OddsModel:
         metric = None if self._metric is None else MetricTerm.of(self._metric, table.features)
@@ -293,10 +290,6 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
         """
         check_is_fitted(self)
         rows = index_pairs(pair_cells(pairs, "pairs"), len(self.labels_), None)
-        if self._rivals is None:
-            warn(
-                "An earlier release stored this matcher without its rivals. Fit it again for those."
-            )
         if self._kept is None:
             table = ComparedTable(
                 self._cells, self._features, self._sides, self.n_jobs, self._layout

@@ -6,47 +6,31 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._checks import check_count
-from .._judging.doubts import doubtful_labels
-from .._judging.evidence import NO_EVIDENCE
 from .._judging.questions import choose_questions
 from .._labels.levels import LOW, UNKNOWN
-from .._labels.names import name_of
 from .._labels.thresholds import Thresholds
-from .._numerics.vectors import distinct_rows, pair_products
+from .._numerics.vectors import pair_products
 from .._quantify.result import Violation
 from .._runtime.memory import require_memory
-from .._tables.against import is_same_labelling
 from .._typing import Array
-from .base import BaseQQR
+from .linear_form import LinearForm
 from .rows import query_rows, warn_if_named_by_numbers
 
-MAX_COMPARED_ROWS = 300
 
-
-class PairMethods(BaseQQR):
-    @property
-    def _judged(self) -> Any:
-        """The model whose similarities were tested on held-out pairs: a map's is its metric."""
-        check_is_fitted(self)
-        return getattr(self._model, "judged", self._model)
-
+class PairMethods(LinearForm):
     def _similarities(self, X: Any, Y: Any, pairs: Any, model: Any) -> Array:
         """Return similarities at R = 1. A blank row is as unlike as can be, even to another."""
         if pairs is not None and Y is not None:
             raise ValueError("pairs indexes the rows of X alone. Give pairs or Y, not both.")
-        if (
-            pairs is None
-            and self._has_features
-            and getattr(X, "ndim", 0) == getattr(Y, "ndim", 0) == 1
-        ):
+        if pairs is None and self._input.are_flat_rows(X, Y):
             return self._similarities(_one_row(X), _one_row(Y), None, model).reshape(())
         sides = [self._checked(side, pairs is not None) for side in ([X] if Y is None else [X, Y])]
-        vectors, blank = [*map(model.vectors, sides)], [_blank_rows(model, side) for side in sides]
+        vectors, blank = [*map(model.vectors, sides)], [*map(model.blank_rows, sides)]
         if pairs is None:
             values = self._products(vectors[0], vectors[-1])
             values[blank[0]] = values[:, blank[-1]] = -1
             return values
-        names = None if self._labels is None else self._labels.names
+        names = self._labels.names
         is_fitted = names is not None and self._are_fitted(sides[0])
         first, second = query_rows(pairs, X, len(vectors[0]), names, is_fitted).T
         values = pair_products(vectors[0], first, vectors[0], second)
@@ -54,14 +38,7 @@ class PairMethods(BaseQQR):
 
     def _are_fitted(self, X: Any) -> bool:
         """Return whether these checked rows are the training objects, in their order."""
-        n = len(self.embedding_)
-        some = slice(None, None, n // MAX_COMPARED_ROWS + 1 if self._has_features else 1)
-        if self._has_features and X.shape[0] != n:
-            return False
-        vectors, known = (
-            self._model.vectors(X[some] if self._has_features else X),
-            self.embedding_[some],
-        )
+        vectors, known = self._input.beside_training(self, X)
         if len(vectors) != len(known):
             return False
         errors = np.abs(vectors @ self._axes - known).max(axis=1)
@@ -76,11 +53,10 @@ class PairMethods(BaseQQR):
 
     def _training_vectors(self, X: Any, method: str) -> Array:
         """Return the judged model's vectors, in any rotation."""
-        self._model.evidence()  # a model stored without its labels says so here
         self._require_fitted_rows(X := self._checked(X), method)
-        if self._judged is self._model and self._axes.shape[0] <= self._axes.shape[1]:
+        if self._model.judged is self._model and self._axes.shape[0] <= self._axes.shape[1]:
             return np.asarray(self.embedding_ / np.sqrt(self.R_), float)
-        return np.asarray(self._judged.vectors(X))
+        return np.asarray(self._model.judged.vectors(X))
 
     def predict_pairs(
         self, X: Any, Y: Any = None, *, pairs: Any = None, abstain: bool = True
@@ -105,33 +81,29 @@ class PairMethods(BaseQQR):
             -1, 0 and 1 for low, moderate and high; or the levels that the labels were built with.
         """
         check_is_fitted(self)
-        values, scale = self._similarities(X, Y, pairs, self._model), self._scale
+        values, scale = self._similarities(X, Y, pairs, self._model), self._labels.scale
         thresholds = self.cuts_ / self.R_
         codes = np.array(values > thresholds[0] + self._slack, np.int8)
         for threshold in thresholds[1:]:
             codes += values >= threshold - self._slack
-        if self._labels is None and abstain:
-            return scale.labels[codes]
         if self._slack > 1e-13:
             self._settle_ties(codes, values, X, Y, pairs)
-        two_own = len(scale.own_levels or ()) == 2 and not (self._labels and self._labels.counts[1])
+        two_own = self._has_two_own_levels
         if abstain and not two_own:
             return scale.labels[codes]
         evidence = self._model.evidence()
         allowed = [LOW, scale.high] if abstain else evidence.levels
         undecided = ~np.isin(codes, allowed)
         if undecided.any():
-            if self._judged is not self._model:
-                values = self._similarities(X, Y, pairs, self._judged)
+            if self._model.judged is not self._model:
+                values = self._similarities(X, Y, pairs, self._model.judged)
             codes[undecided] = evidence.levels[evidence.probabilities(values[undecided]).argmax(-1)]
         return np.array(scale.own_levels)[codes // 2] if two_own else scale.labels[codes]
 
     def _settle_ties(self, codes: Array, values: Array, X: Any, Y: Any, pairs: Any) -> None:
         """A fitted pair that lies on a threshold meets both levels, so it keeps its own label."""
         store = self._labels
-        if not all(
-            side is None or is_same_labelling(self._as_fitted(side), store) for side in (X, Y)
-        ):
+        if not all(side is None or self._input.are_own_labels(self, side) for side in (X, Y)):
             return
         if pairs is None:
             own = store.code_matrix()
@@ -145,10 +117,10 @@ class PairMethods(BaseQQR):
     def pair_prior_(self) -> dict[Any, float]:
         """The levels of :meth:`predict_pairs_proba`, lowest first, and their assumed shares."""
         check_is_fitted(self)
-        if self._labels is None:
-            raise AttributeError(NO_EVIDENCE)
         evidence = self._model.evidence()
-        return {self._scale.names[code]: float(evidence.shares[code]) for code in evidence.levels}
+        return {
+            self._labels.scale.names[code]: float(evidence.shares[code]) for code in evidence.levels
+        }
 
     def predict_pairs_proba(
         self, X: Any, Y: Any = None, *, pairs: Any = None, prior: Any = None
@@ -171,11 +143,15 @@ class PairMethods(BaseQQR):
         ndarray of shape (n_x, n_y, n_levels) or (n_pairs, n_levels)
             One probability for each level that the fit saw, lowest first.
         """
-        values, evidence = self._similarities(X, Y, pairs, self._judged), self._model.evidence()
+        check_is_fitted(self)
+        values, evidence = (
+            self._similarities(X, Y, pairs, self._model.judged),
+            self._model.evidence(),
+        )
         if len(evidence.levels) == 1:
             raise ValueError(
-                f"Every label of the fit was {self._scale.names[evidence.levels[0]]!r}, so it has "
-                "no probabilities. Label pairs of another level, or rank pairs by pairwise."
+                f"Every label of the fit was {self._labels.scale.names[evidence.levels[0]]!r}, so "
+                "it has no probabilities. Label pairs of another level, or rank by pairwise."
             )
         require_memory(
             8.0 * values.size * (4 + 3 * len(evidence.levels)),
@@ -210,8 +186,7 @@ class PairMethods(BaseQQR):
         if candidates is not None:
             candidates = query_rows(candidates, X, len(vectors), store.names, True)
         warn_if_named_by_numbers(store)
-        # Copies' vectors can differ by rounding, so they are told by their rows.
-        copies = distinct_rows(self._checked(X) if self._has_features else vectors.round(9))
+        copies = self._input.copies(self, X, vectors)
         return choose_questions(vectors, copies, store, self._model.evidence(), n_pairs, candidates)
 
     def worst_pairs(self, X: Any, n_pairs: int = 10) -> list[Violation]:
@@ -235,26 +210,7 @@ class PairMethods(BaseQQR):
         """
         check_count("n_pairs", n_pairs)
         check_is_fitted(self)
-        if not self._has_features:
-            return self.result_.worst_pairs(n_pairs)
-        vectors, store = self._training_vectors(X, "worst_pairs"), self._labels
-        pairs, values = doubtful_labels(vectors, store, self._model.evidence(), n_pairs)
-        thresholds = self.cuts_ / self.R_
-        if self._judged is not self._model:
-            thresholds = self._model.evidence().cuts(thresholds)
-        lower, upper = Thresholds.fixed(thresholds).edges(0.0)
-        lower[LOW] = -1
-        excess = np.abs(values - np.clip(values, lower[pairs.codes], upper[pairs.codes]))
-        return [
-            Violation(
-                name_of(pairs.first[at], store.names),
-                name_of(pairs.second[at], store.names),
-                store.scale.names[pairs.codes[at]],
-                self.R_ * float(values[at]),
-                self.R_ * float(excess[at]),
-            )
-            for at in range(len(pairs))
-        ]
+        return self._input.worst_pairs(self, X, n_pairs)
 
 
 def _one_row(row: Any) -> Any:
@@ -262,16 +218,6 @@ def _one_row(row: Any) -> Any:
     return (
         row.to_frame().T.infer_objects() if is_named else getattr(row, "values", row).reshape(1, -1)
     )
-
-
-def _blank_rows(model: Any, X: Any) -> Array:
-    """Return the rows of zeros, where the metric compares directions and they have none."""
-    while not hasattr(model, "has_unit_direction"):
-        model = getattr(model, "metric", None) or getattr(model, "model", None)
-        if model is None:
-            return np.empty(0, int)
-    is_blank = np.ravel((X != 0).sum(axis=1)) == 0
-    return np.flatnonzero(is_blank & model.has_unit_direction)
 
 
 def _shares(prior: Any, default: Array) -> Array:

@@ -12,7 +12,7 @@ from .._maps.feature_fit import fit_feature_map
 from .._metric.fit import fit_metric
 from .._quantify.choice import Output, choose_model
 from .._quantify.label_model import fit_labels
-from .._quantify.run import Options, refuse_oversized_matrix
+from .._quantify.run import Options, refuse_oversized_matrix, warn_if_seed_is_unused
 from .._runtime.budget import Budget
 from .._runtime.model import Fit, Settings
 from .._runtime.notices import warn_unused
@@ -103,27 +103,45 @@ def refuse_oversized_labels(given: SimpleNamespace, output: Output, X: Any) -> N
     refuse_oversized_matrix(X, given.solver if model == "exact" else model)
 
 
-def fit_model(
-    given: SimpleNamespace, output: Output, X: Any, store: LabelStore, progress: Any
-) -> tuple[str, Fit]:
-    """Return the name of the model that ran, and its fit. X is None without features."""
+def _chosen_model(
+    given: SimpleNamespace, output: Output, store: LabelStore, has_features: bool
+) -> tuple[str, int | None]:
     if (given.n_components or 0) > store.n_objects:
         raise ValueError(
             f"n_components={given.n_components} is above the rank that "
             f"n_samples={store.n_objects} objects can have. Lower it."
         )
-    model, rank = choose_model(
+    return choose_model(
         output,
-        has_features=X is not None,
+        has_features=has_features,
         solver=given.solver,
         rank=given.rank,
         n_components=given.n_components,
         thresholds_given=given.a is not None or given.b is not None,
         two_levels=not store.counts[1:-1].any(),
     )
-    if X is None:
-        return model, fit_labels(store, _options(given, model, rank, progress))
-    fit = fit_metric if model == "metric" else fit_feature_map
+
+
+def fit_labels_alone(
+    given: SimpleNamespace, output: Output, store: LabelStore, progress: Any
+) -> tuple[str, Fit]:
+    """Return the name of the model that ran, and its fit."""
+    model, rank = _chosen_model(given, output, store, has_features=False)
+    warn_if_seed_is_unused(model, given.random_state)
+    return model, fit_labels(store, _options(given, model, rank, progress))
+
+
+def fit_features(
+    given: SimpleNamespace, output: Output, X: Any, store: LabelStore, progress: Any
+) -> tuple[str, Fit]:
+    """Return the name of the model that ran, and its fit."""
+    model, rank = _chosen_model(given, output, store, has_features=True)
     settings = _settings(given, X, rank, progress)
+    if model == "metric" and store.is_by_row:
+        closed_form = "classes or targets, whose metric has a closed form"
+        if given.tol != Budget.tol:
+            warn_unused("tol", closed_form)
+        if given.max_iter is not None and rank is None:
+            warn_unused("max_iter", closed_form)
     with threads_for(store.n_objects // 2), one_pool():
-        return model, fit(X, store, settings)
+        return model, (fit_metric if model == "metric" else fit_feature_map)(X, store, settings)

@@ -30,14 +30,14 @@ def without_comments(grid: Grid, scale: Scale) -> tuple[Grid, list[Any] | None]:
     plain = grid[~is_comment]
     unmarked = {cell.strip() for cell in grid.cells[np.unique(plain.codes.data)]}
     in_other_columns = {*grid.cells[np.unique(codes[(grid.codes.indices > 0) & is_marked[codes]])]}
-    for at in np.flatnonzero(is_comment):
+    for at in np.flatnonzero(is_comment).tolist():
         first, *others = grid.row(at).values()
         bare = first.lstrip("#%/ ").strip()
         is_pair = at > 0 and bool(bare) and any(map(scale.is_value, others))
         is_whole = grid.lengths[at] == width and (is_pair or not COMMENT.match(first))
         is_name = bool(in_other_columns) or bare not in unmarked
         is_comment[at] = not (bare and first in in_other_columns or is_whole and is_name)
-    for at in reversed(range(np.argmin(is_comment))):
+    for at in reversed(range(int(np.argmin(is_comment)))):
         cells = [*grid.row(at).values()]
         cells = [*filter(None, [cells[0].lstrip("#%/ "), *cells[1:]])]
         if len(cells) == width and count_known(cells) >= 2:

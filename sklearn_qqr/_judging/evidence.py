@@ -13,10 +13,6 @@ from .._typing import Array
 
 # Where no level lies between a and b, this share of the rarer level does, on each side of the cut.
 BETWEEN_SHARE = 0.1
-NO_EVIDENCE = (
-    "This estimator was stored by a release that kept neither its labels nor a calibration. "
-    "Fit it again to use this."
-)
 
 
 @stored_as("held-out pairs")

@@ -9,9 +9,10 @@ from scipy import sparse
 
 from .._judging.evidence import Evidence
 from .._metric.coordinates import Rows
-from .._metric.model import RowFunction, batches_of_rows
+from .._metric.model import Metric, batches_of_rows
 from .._numerics.vectors import unit_rows
 from .._runtime.batches import row_batches
+from .._runtime.model import Model
 from .._storage.format import stored_as
 from .._typing import Array
 from .solve import PATCH_RADIUS, onto_sphere
@@ -48,28 +49,26 @@ def place_among(vectors: Array, known: Array, points: Array, radius: float, powe
 
 @stored_as("feature map")
 @dataclass(frozen=True, eq=False)
-class FeatureMap:
+class FeatureMap(Model):
     """`known` holds the objects laid out at `points`: the metric's vectors, or sparse rows of X."""
 
-    metric: RowFunction
+    metric: Metric
     known: Any
     points: Array
     radius: float
+    reach: float
     power: float = VOTE_POWER
-    held_out: Evidence | None = None
-    reach: float = np.inf
 
     def evidence(self) -> Evidence | None:
-        return self.held_out or self.metric.evidence()
+        return self.metric.evidence()
 
     @property
     def judged(self) -> Any:
-        """The model whose similarities the evidence is about.
+        """The layout saw every label, so only the metric has held-out pairs."""
+        return self.metric
 
-        The layout saw every label, so only the metric has held-out pairs. Maps of formats 2 and 3
-        have evidence of their own.
-        """
-        return self if self.held_out else self.metric
+    def blank_rows(self, X: Any) -> Array:
+        return self.metric.blank_rows(X)
 
     @cached_property
     def _known(self) -> Array:

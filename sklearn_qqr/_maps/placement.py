@@ -29,8 +29,6 @@ class Placing:
 
 
 PLACING = Placing(replace(ROUGH, false_links=1e-3), MAX_CLOSE_PER_OBJECT)
-# What a map that was stored before format 3 goes on using.
-STORED_PLACING = Placing(Likelihood(6, false_links=1e-3), 40)
 
 
 def _ranges(starts: Array, sizes: Array) -> tuple[Array, Array]:

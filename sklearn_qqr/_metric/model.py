@@ -11,6 +11,7 @@ from .._judging.evidence import Evidence
 from .._numerics.vectors import unit_rows
 from .._runtime.batches import row_batches
 from .._runtime.memory import require_memory
+from .._runtime.model import Model
 from .._storage.format import stored_as
 from .._typing import Array
 from .coordinates import MAX_WIDTH, Rows
@@ -30,16 +31,51 @@ def directions_of(rows: Array) -> Array:
     return rows / (np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None] + 1e-6)
 
 
-class RowFunction:
-    """What the metrics of all stored formats share."""
+@stored_as("metric without echoes")
+@dataclass(frozen=True, eq=False)
+class Metric(Model):
+    """`normalise([weight * kernel part, direction, shared axis] @ narrowing)`.
+
+    The kernel part shrinks away from the labelled objects, so those that the labels say nothing
+    about are left with their own direction. A part that held-out labels did not support is None.
+    """
 
     given_kernel: GivenKernel | None
     geometry: Geometry
-    held_out: Evidence | None
+    is_affine: bool = False
+    shared: float = 0.0
+    direction: Direction = field(default_factory=Direction)
+    kernel_part: KernelPart | None = None
+    weight: float = 0.0
+    narrowing: Array | None = None  # (n_columns of the three parts, rank)
+    held_out: Evidence | None = None
+    unwhitening: Unwhitening | None = None
+
+    @property
+    def has_unit_direction(self) -> bool:
+        """The length of a wide row says little, and that of a table's row much."""
+        return self.geometry.coordinates.is_wide and not self.is_affine
 
     def outputs(self, rows: Rows) -> Array:
         """Return the vectors before they are normalised."""
-        raise NotImplementedError
+        whitened = self.geometry.whiten(rows.points)
+        as_new = whitened if self.unwhitening is None else self.unwhitening(whitened)
+        own = self.direction(self.geometry.coordinates, rows, self.geometry.from_origin(as_new))
+        blocks = [directions_of(own) if self.has_unit_direction else own]
+        if self.kernel_part is not None:
+            blocks.insert(0, self.weight * self.kernel_part(whitened))
+        if self.shared:
+            blocks.append(np.full((len(own), 1), self.shared, own.dtype))
+        outputs = np.hstack(blocks) if len(blocks) > 1 else blocks[0]
+        if rows.columns is not None and self.has_unit_direction:
+            # An empty row would lie between all the others, so it gets an axis to itself.
+            is_blank = abs(rows.columns).sum(axis=1) == 0
+            outputs = np.column_stack([outputs, is_blank])
+            outputs[is_blank, :-1] = 0
+        return outputs if self.narrowing is None else outputs @ self.narrowing
+
+    def blank_rows(self, X: Any) -> Array:
+        return np.flatnonzero((np.ravel((X != 0).sum(axis=1)) == 0) & self.has_unit_direction)
 
     def vectors_of(self, rows: Rows) -> Array:
         return unit_rows(self.outputs(rows))
@@ -69,46 +105,3 @@ class RowFunction:
         moved = self.outputs(coordinates.of_scaled(steps, np.zeros(n_features)))
         origin = coordinates.of_scaled(steps[[n_features]], coordinates.mean * coordinates.scale)
         return coordinates.scale[:, None] * (moved[:-1] - moved[-1]), self.outputs(origin)[0]
-
-
-@stored_as("metric without echoes")
-@dataclass(frozen=True, eq=False)
-class Metric(RowFunction):
-    """`normalise([weight * kernel part, direction, shared axis] @ narrowing)`.
-
-    The kernel part shrinks away from the labelled objects, so those that the labels say nothing
-    about are left with their own direction. A part that held-out labels did not support is None.
-    """
-
-    given_kernel: GivenKernel | None
-    geometry: Geometry
-    is_affine: bool
-    shared: float = 0.0
-    direction: Direction = field(default_factory=Direction)
-    kernel_part: KernelPart | None = None
-    weight: float = 0.0
-    narrowing: Array | None = None  # (n_columns of the three parts, rank)
-    held_out: Evidence | None = None
-    unwhitening: Unwhitening | None = None
-
-    @property
-    def has_unit_direction(self) -> bool:
-        """The length of a wide row says little, and that of a table's row much."""
-        return self.geometry.coordinates.is_wide and not self.is_affine
-
-    def outputs(self, rows: Rows) -> Array:
-        whitened = self.geometry.whiten(rows.points)
-        as_new = whitened if self.unwhitening is None else self.unwhitening(whitened)
-        own = self.direction(self.geometry.coordinates, rows, self.geometry.from_origin(as_new))
-        blocks = [directions_of(own) if self.has_unit_direction else own]
-        if self.kernel_part is not None:
-            blocks.insert(0, self.weight * self.kernel_part(whitened))
-        if self.shared:
-            blocks.append(np.full((len(own), 1), self.shared, own.dtype))
-        outputs = np.hstack(blocks) if len(blocks) > 1 else blocks[0]
-        if rows.columns is not None and self.has_unit_direction:
-            # An empty row would lie between all the others, so it gets an axis to itself.
-            is_blank = abs(rows.columns).sum(axis=1) == 0
-            outputs = np.column_stack([outputs, is_blank])
-            outputs[is_blank, :-1] = 0
-        return outputs if self.narrowing is None else outputs @ self.narrowing

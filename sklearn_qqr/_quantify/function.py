@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._runtime.notices import warn, warn_unused
 from .outcome import WARM_SOLVERS
 from .result import QQRResult
-from .run import Options, run, store_to_quantify
+from .run import Options, run, store_to_quantify, warn_if_seed_is_unused
 
 
 def quantify(
@@ -109,6 +109,7 @@ def quantify(
         verbose=verbose,
     )
     result, complaints = run(store_to_quantify(labels, options), options)
+    warn_if_seed_is_unused(result.solver, random_state)
     if warm_start is not None and result.solver not in WARM_SOLVERS:
         warn_unused("warm_start", f"solver={result.solver!r}", "Set solver='splitting'.")
     for complaint in complaints:

@@ -12,11 +12,11 @@ from .._judging.evidence import Evidence
 from .._labels.levels import UNKNOWN
 from .._labels.sampling import Pairs
 from .._labels.store import LabelStore
-from .._maps.placement import PLACING, STORED_PLACING, Placing, place_by_labels
+from .._maps.placement import PLACING, Placing, place_by_labels
 from .._maps.validation import validate_map
 from .._numerics.vectors import pair_products, unit_rows
 from .._runtime.budget import Budget
-from .._runtime.model import Fit
+from .._runtime.model import Fit, Model
 from .._runtime.threads import threads_for
 from .._storage.format import stored_as
 from .._tables.against import is_same_labelling, read_against
@@ -31,9 +31,9 @@ HIDDEN_SHARE = 0.3
 
 @stored_as("label model")
 @dataclass(frozen=True, eq=False)
-class LabelModel:
+class LabelModel(Model):
     result: QQRResult
-    placing: Placing = STORED_PLACING
+    placing: Placing
 
     def place(self, n_new: int, labels: Pairs) -> Array:
         result = self.result

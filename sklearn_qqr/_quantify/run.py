@@ -23,6 +23,7 @@ from .._maps.solve import solve_map
 from .._numerics.vectors import unit_rows
 from .._runtime.budget import Budget
 from .._runtime.callbacks import Progress
+from .._runtime.notices import warn_unused
 from .._runtime.threads import threads_for
 from .._tables.matrix import least_pairs_in
 from .._tables.pair_labels import store_of
@@ -96,6 +97,11 @@ def refuse_oversized_matrix(labels: Any, solver: str) -> None:
         if solver == "sparse" or convex.suits_sparse(n, n_labels, Budget.tol):
             return convex.require_sparse_memory(n, n_labels)
     convex.require_solver_memory(n, dense_solver)
+
+
+def warn_if_seed_is_unused(model: str, random_state: Any) -> None:
+    if model != "map" and random_state != Options.random_state:
+        warn_unused("random_state", f"the model {model!r}, which always gives one result")
 
 
 def store_to_quantify(labels: Any, options: Options) -> LabelStore:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._labels.store import pair_keys, places_in
 from .._metric.fit import learn_metric
-from .._metric.model import RowFunction, batches_of_rows
+from .._metric.model import Metric, batches_of_rows
 from .._numerics.vectors import pair_products
 from .._runtime.budget import Budget
 from .._runtime.model import Settings
@@ -26,11 +26,11 @@ SCALE = 4
 class MetricTerm:
     """`vectors` has a unit row for each record."""
 
-    metric: RowFunction
+    metric: Metric
     vectors: Array
 
     @classmethod
-    def of(cls, metric: RowFunction, features: Any) -> "MetricTerm":
+    def of(cls, metric: Metric, features: Any) -> "MetricTerm":
         batches = batches_of_rows(features, features.shape[0])
         return cls(metric, np.vstack([metric.vectors(features[b]) for b in batches], dtype="f"))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -29,12 +29,28 @@ class Settings:
     n_threads: int = 1
 
 
-class Model(Protocol):
+class Model:
+    """A fitted function from objects to vectors."""
+
+    # Whether one matrix gives the vectors, before they are normalised.
+    is_affine = False
+
     def vectors(self, X: Any) -> Array:
         """Return a unit vector for each new object, whatever the other rows are."""
+        raise NotImplementedError
 
     def evidence(self) -> Any:
         """Return an `Evidence`: labelled pairs, as judged by fits that did not see them."""
+        raise NotImplementedError
+
+    @property
+    def judged(self) -> Any:
+        """The model whose similarities the evidence is about."""
+        return self
+
+    def blank_rows(self, X: Any) -> Array:
+        """Return the rows of zeros, where it compares directions and they have none."""
+        return np.empty(0, int)
 
 
 @dataclass(frozen=True)

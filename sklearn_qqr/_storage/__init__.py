@@ -1,1 +1,1 @@
-"""The stored format, and the readers of older ones."""
+"""The stored format."""

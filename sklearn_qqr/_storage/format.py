@@ -1,11 +1,12 @@
 """The stored format: plain data under public classes.
 
 A private dataclass is stored as a dict of its fields, tagged with a name that never changes. Its
-code may then move. To change its fields, raise FORMAT_VERSION and add an upgrade.
+code may then move. To change its fields, raise FORMAT_VERSION and teach `_legacy`.
 """
 
 from collections.abc import Callable
 from dataclasses import fields
+from importlib import import_module
 from typing import Any, TypeVar
 
 from scipy import sparse
@@ -13,11 +14,10 @@ from scipy import sparse
 from .. import _persistence
 
 State = dict[str, Any]
+Builders = dict[str, Callable[..., Any]]
 Class = TypeVar("Class", bound=type)
 
 TAG = "__sklearn_qqr__"
-# For each older version, what turns an object's state into that of the next version.
-UPGRADES: dict[int, Callable[[Any, State], State]] = {}
 _CLASSES: dict[str, Callable[..., Any]] = {}
 _TAGS: dict[type, str] = {}
 
@@ -28,11 +28,6 @@ def stored_as(tag: str) -> Callable[[Class], Class]:
         return cls
 
     return register
-
-
-def read_as(tag: str, build: Callable[..., Any]) -> None:
-    """Open a tag that is no longer written, by calling `build` with its fields."""
-    _CLASSES[tag] = build
 
 
 def public_in(module: str) -> Callable[[Class], Class]:
@@ -61,15 +56,22 @@ def _to_plain(value: Any) -> Any:
     return value
 
 
-def _from_plain(value: Any) -> Any:
+def _legacy() -> Any:
+    return import_module("sklearn_qqr._legacy")
+
+
+def from_plain(value: Any, builders: Builders) -> Any:
+    """`builders` take the place of the classes of some tags."""
     if not (isinstance(value, dict) and TAG in value):
         return value
-    if value[TAG] == "mapping":
+    if (tag := value[TAG]) == "mapping":
         return dict(value["items"])
-    if value[TAG] == "sparse":
+    if tag == "sparse":
         return sparse.csr_array(value["arrays"], shape=value["shape"])
-    parts = {name: _from_plain(part) for name, part in value.items() if name != TAG}
-    return _CLASSES[value[TAG]](**parts)
+    if tag not in builders and tag not in _CLASSES:
+        _legacy()  # an older model that was opened, and stored again
+    parts = {name: from_plain(part, builders) for name, part in value.items() if name != TAG}
+    return (builders.get(tag) or _CLASSES[tag])(**parts)
 
 
 class Versioned:
@@ -88,7 +90,8 @@ class Versioned:
         return _persistence.restore, arguments, self.__getstate__()
 
     def __setstate__(self, stored: State) -> None:
-        state = {name: _from_plain(value) for name, value in stored.items() if name != TAG}
-        for version in range(stored.get(TAG, 1), _persistence.FORMAT_VERSION):
-            state = UPGRADES[version](self, state)
-        vars(self).update(state)
+        version, state = stored.get(TAG, 1), {k: v for k, v in stored.items() if k != TAG}
+        if version < _persistence.FORMAT_VERSION:
+            vars(self).update(_legacy().upgraded(self, state, version))
+        else:
+            vars(self).update({name: from_plain(value, {}) for name, value in state.items()})

@@ -1,6 +1,7 @@
 """The transformer from pictures to rows."""
 
 import os
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,12 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
 from .._runtime.notices import progress_bar
-from .._storage.format import Versioned, public_in
+from .._storage.format import Versioned, public_in, stored_as
 from .._tables.frames import is_frame
 from .._typing import Array
 from ._histograms import histograms
-from ._networks import load_network
-from ._opening import is_path, on_its_scale, open_picture, stretched
+from ._networks import Network, load_network
+from ._opening import is_path, on_its_scale, open_picture
 
 BATCH_SIZE = 32
 # Pictures are shrunk to this many pixels across as they are opened.
@@ -37,6 +38,18 @@ def as_pictures(X: Any) -> list[Any]:
     if not len(X):
         raise ValueError("X holds no pictures. Check the folder and the pattern of their names.")
     return [*X]
+
+
+@stored_as("picture reader")
+@dataclass(frozen=True)
+class PictureReader:
+    """The rules that turn a picture into a row. A pipeline's later steps depend on them."""
+
+    def in_eight_bits(self, grey: Any) -> Array:
+        return on_its_scale(grey)
+
+    def summary(self, network: Network, outputs: Any) -> Any:
+        return network.summary(outputs)
 
 
 @public_in("sklearn_qqr.feature_extraction")
@@ -70,8 +83,7 @@ class ImageFeatures(Versioned, TransformerMixin, BaseEstimator):
     (5, 253)
     """
 
-    # A stored pipeline's later steps were fitted on the rows that its format gave.
-    _reads_as_format_6 = False
+    _reader = PictureReader()
 
     def __init__(
         self, model: str | os.PathLike[str] | None = None, *, verbose: bool = False
@@ -108,7 +120,7 @@ class ImageFeatures(Versioned, TransformerMixin, BaseEstimator):
             The transformer.
         """
         self._model_name()
-        self._reads_as_format_6 = False
+        self._reader = PictureReader()
         return self
 
     def transform(self, X: Any) -> Array:
@@ -133,12 +145,17 @@ class ImageFeatures(Versioned, TransformerMixin, BaseEstimator):
         side = HISTOGRAM_SIDE if network is None else MODEL_SIDE
         starts = range(0, len(pictures), BATCH_SIZE)
         rows: list[Array] = []
-        is_old = self._reads_as_format_6
-        grey_rule = stretched if is_old else on_its_scale
         for start in progress_bar(starts, "Pictures") if self.verbose else starts:
             batch = enumerate(pictures[start : start + BATCH_SIZE], start)
-            opened = [open_picture(picture, side, f"X[{at}]", grey_rule) for at, picture in batch]
-            rows.extend(map(histograms, opened) if network is None else network(opened, is_old))
+            opened = [
+                open_picture(picture, side, f"X[{at}]", self._reader.in_eight_bits)
+                for at, picture in batch
+            ]
+            rows.extend(
+                map(histograms, opened)
+                if network is None
+                else network(opened, self._reader.summary)
+            )
         return np.array(rows, np.float32)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:

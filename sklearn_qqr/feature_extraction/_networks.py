@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
@@ -84,7 +84,7 @@ class Network:
             inputs["noise"] = self.torch.arange(float(n_patches)).expand(len(pictures), -1)
         return {name: value for name, value in inputs.items() if name in wanted}
 
-    def _summary(self, outputs: Any, prefers_class_token: bool) -> Any:
+    def summary(self, outputs: Any) -> Any:
         """Return the output that the model's makers sum a picture up with."""
         if self.torch.is_tensor(outputs):
             return outputs
@@ -92,14 +92,16 @@ class Network:
             return outputs["image_embeds"]
         tokens, pooled = outputs.last_hidden_state, outputs.get("pooler_output")
         if self.has_class_token and tokens.ndim == 3 and not self.is_projected:
-            is_pooled = not (pooled is None or self.has_dense_pooler or prefers_class_token)
+            is_pooled = not (pooled is None or self.has_dense_pooler)
             return pooled if is_pooled else tokens[:, 0]
         return tokens.mean(1 if tokens.ndim == 3 else (2, 3)) if pooled is None else pooled
 
-    def __call__(self, pictures: list[Any], prefers_class_token: bool = False) -> Array:
+    def __call__(
+        self, pictures: list[Any], summary: Callable[["Network", Any], Any] = summary
+    ) -> Array:
         with blaming(self.model, "pictures"), self.torch.inference_mode():
             outputs = self.forward(**self._inputs(pictures))
-            rows = self._summary(outputs, prefers_class_token).flatten(1).float().numpy()
+            rows = summary(self, outputs).flatten(1).float().numpy()
             if not np.isfinite(rows).all():
                 raise ValueError("It gives NaN or infinity.")
         return np.asarray(normalize(rows))

@@ -149,3 +149,14 @@ def test_one_more_label_hardly_moves_the_retrieval_score():
         PairLabels.from_edges([*pairs, (0, 7)], [*alike, False]),
     )
     assert_allclose(*(retrieval_score(FunctionTransformer(), rows, one) for one in both), atol=0.02)
+
+
+@pytest.mark.parametrize("given", [{"tol": 0.01}, {"max_iter": 5}, {"random_state": 1}], ids=str)
+def test_a_parameter_that_the_model_cannot_use_gets_a_warning(given, drug):
+    X, y = np.random.default_rng(0).normal(size=(30, 3)), np.arange(30) % 3
+    if "random_state" in given:
+        idle = QQREmbedding(input="pair_labels", **given), (drug,)
+    else:
+        idle = QQREmbedding(**given), (X, y)
+    with pytest.warns(UserWarning, match=f"{[*given][0]} has no effect"):
+        idle[0].fit(*idle[1])

@@ -5,9 +5,10 @@ from sklearn_qqr import QQRClustering, QQREmbedding, QQRKernel
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-@pytest.mark.filterwarnings(
-    "ignore:The links contradict"
-)  # the checks give more classes than clusters
-@parametrize_with_checks([QQREmbedding(), QQRKernel(), QQRClustering()])
+# The checks give more classes than clusters, and set max_iter wherever they find it.
+@pytest.mark.filterwarnings("ignore:The links contradict", "ignore:max_iter has no effect")
+@parametrize_with_checks(
+    [QQREmbedding(), QQREmbedding(2), QQREmbedding(kernel="linear"), QQRKernel(), QQRClustering()]
+)
 def test_scikit_learn_conventions(estimator, check):
     check(estimator)

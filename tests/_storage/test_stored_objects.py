@@ -42,6 +42,19 @@ def test_old_paths_are_found_before_the_package_is_imported():
     assert b"Warp" in subprocess.check_output([sys.executable, "-c", program])
 
 
+@pytest.mark.parametrize("path", [FILES[0], FILES[1], FILES[-1]], ids=lambda path: path.name)
+def test_each_object_opens_in_a_process_that_has_met_no_old_format(path, tmp_path):
+    """Old formats are loaded late, so also what was opened and stored again must ask for them."""
+    (tmp_path / "again").write_bytes(pickle.dumps(load(path)))
+    program = """if True:
+        import gzip, pickle, sys, sklearn_qqr
+        assert not {"sklearn_qqr._legacy", "sklearn_qqr._result"} & {*sys.modules}
+        pickle.load((gzip.open if sys.argv[1].endswith("gz") else open)(sys.argv[1], "rb"))
+    """
+    for file in (path, tmp_path / "again")[path != FILES[0] :]:
+        subprocess.run([sys.executable, "-c", program, file], check=True, cwd=path.parents[1])
+
+
 @every_file
 def test_a_pickle_names_nothing_that_may_move(path):
     named = set()

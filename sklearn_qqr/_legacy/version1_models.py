@@ -10,17 +10,23 @@ from scipy import sparse
 from sklearn.metrics.pairwise import euclidean_distances, pairwise_kernels
 
 from .._exact.placement import place_each
-from .._judging.evidence import NO_EVIDENCE
 from .._labels.levels import LOW
 from .._labels.sampling import Pairs
 from .._maps.loss import Likelihood
+from .._maps.placement import Placing
 from .._metric.warp import Warp
 from .._numerics.lbfgs import minimise
 from .._numerics.vectors import unit_rows
 from .._quantify.label_model import LabelModel
 from .._runtime.batches import row_batches
+from .._runtime.model import Model
+from .._storage.format import stored_as
 from .._typing import Array
-from .format import stored_as
+from .version2 import PLACING
+
+
+class NoEvidence(ValueError, AttributeError):
+    """Methods and attributes both raise it."""
 
 
 def _dense(X: Any) -> Array:
@@ -115,12 +121,15 @@ class PrecomputedKernel:
 
 @stored_as("version 1 FeatureModel")
 @dataclass(frozen=True, eq=False)
-class FeatureModel:
+class FeatureModel(Model):
     kernel: AdaptiveKernel | GivenKernel | PrecomputedKernel
     coefficients: Array
 
     def evidence(self) -> None:
-        raise ValueError(NO_EVIDENCE)
+        raise NoEvidence(
+            "This estimator was stored by a release that kept neither its labels nor a "
+            "calibration. Fit it again to use this."
+        )
 
     def vectors(self, X: Any) -> Array:
         vectors = np.full((X.shape[0], self.coefficients.shape[1] + 1), 0.3**0.5)
@@ -164,6 +173,8 @@ def _place_on_map(points: Array, thresholds: Array, partners: Array, codes: Arra
 @stored_as("version 1 label model")
 @dataclass(frozen=True, eq=False)
 class LabelsInTurn(LabelModel):
+    placing: Placing = PLACING
+
     def place_on_map(self, vectors: Array, thresholds: Array, n_new: int, labels: Pairs) -> Array:
         place_one = partial(_place_on_map, vectors[:, 1:] / vectors[:, :1], thresholds)
         return place_each(place_one, vectors, n_new, labels)

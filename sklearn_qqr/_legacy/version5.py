@@ -11,8 +11,8 @@ from .._records.fields import Field, fields_of, read_column
 from .._records.odds import METRIC
 from .._records.pairs import keys_of
 from .._records.table import Layout
+from .._storage.format import State
 from .._typing import Array
-from .format import UPGRADES, State
 
 _PLAIN_NUMBER = re.compile(r"[$€£¥]?\s*[-+]?[\d,.]+\s*[$€£¥]?")
 
@@ -31,7 +31,10 @@ def _plan(cells: Array, columns: list[Field], fields: list[Field], field_of: Arr
     return plan
 
 
-def _upgrade(_: Any, state: State) -> State:
+BUILDERS: dict[str, Any] = {}
+
+
+def upgrade(_: Any, state: State) -> State:
     if "_field_of" not in state:
         return state
     cells, field_of = state["_cells"], state.pop("_field_of")
@@ -48,7 +51,3 @@ def _upgrade(_: Any, state: State) -> State:
     doubts = pairs, is_yes, np.abs(is_yes - misses)
     new = {"_layout": Layout(field_of, plan), "_weights": weights, "_doubts": doubts}
     return state | new | {"_rivals": None, "_names": None}
-
-
-def register() -> None:
-    UPGRADES[5] = _upgrade

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._metric.kernel_part import KernelPart
+from .._storage.format import State, stored_as
 from .._typing import Array
-from .format import UPGRADES, read_as, stored_as
 
 
 @stored_as("fading kernel part")
@@ -28,6 +28,8 @@ def _part(**fields: Any) -> FadingPart:
     return FadingPart(*(fields[name] for name in order.split()))
 
 
-def register() -> None:
-    UPGRADES[4] = lambda _, state: state
-    read_as("part without echoes", _part)
+BUILDERS = {"part without echoes": _part}
+
+
+def upgrade(owner: Any, state: State) -> State:
+    return state

@@ -1,13 +1,20 @@
 """Opening format 2, whose metric is that of format 3 with fewer parts."""
 
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from .._estimators.kernel import Truncated
+from .._maps.loss import Likelihood
+from .._maps.placement import Placing
 from .._metric.coordinates import Rows
-from .format import UPGRADES, read_as
+from .._quantify.label_model import LabelModel
+from .._storage.format import State
 from .version3_models import KernelPart, Landmarks, Metric
+
+PLACING = Placing(Likelihood(6, false_links=1e-3), 40)
 
 
 def _metric(**fields: Any) -> Metric:
@@ -33,8 +40,18 @@ def _metric(**fields: Any) -> Metric:
     )
 
 
-def register() -> None:
-    UPGRADES[2] = lambda _, state: state
-    read_as("metric", _metric)
-    read_as("landmark kernel", SimpleNamespace)
-    read_as("familiarity", SimpleNamespace)
+def _truncated(model: Any, axes: Any, held_out: Any = None) -> Truncated:
+    return Truncated(model, axes, held_out or model.evidence())
+
+
+BUILDERS: dict[str, Any] = {
+    "metric": _metric,
+    "landmark kernel": SimpleNamespace,
+    "familiarity": SimpleNamespace,
+    "label model": partial(LabelModel, placing=PLACING),
+    "truncated model": _truncated,
+}
+
+
+def upgrade(owner: Any, state: State) -> State:
+    return state

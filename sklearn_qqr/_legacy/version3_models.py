@@ -12,10 +12,12 @@ from .._metric.direction import Direction
 from .._metric.geometry import Geometry
 from .._metric.kernel_part import distances_between
 from .._metric.kernels import GivenKernel
-from .._metric.model import RowFunction, directions_of
+from .._metric.model import Metric as LiveMetric
+from .._metric.model import directions_of
 from .._numerics.vectors import unit_rows
+from .._runtime.model import Model
+from .._storage.format import stored_as
 from .._typing import Array
-from .format import stored_as
 
 
 @stored_as("evidence")
@@ -118,7 +120,7 @@ class KernelPart:
 
 @stored_as("metric of parts")
 @dataclass(frozen=True, eq=False)
-class Metric(RowFunction):
+class Metric(Model):
     """`normalise([kernel part, own * direction, shared axis] @ narrowing)`, then `attraction`.
 
     The kernel part is a function of place, and fades away from its landmarks. Objects that the
@@ -128,13 +130,16 @@ class Metric(RowFunction):
 
     given_kernel: GivenKernel | None
     geometry: Geometry
-    is_affine: bool
+    is_affine: bool = False
     own: float = 1.0
     direction: Direction = field(default_factory=Direction)
     kernel_part: KernelPart | None = None
     narrowing: Array | None = None
     attraction: Attraction | None = None
     held_out: Evidence | None = None
+
+    evidence, rows, vectors = LiveMetric.evidence, LiveMetric.rows, LiveMetric.vectors
+    affine_form = LiveMetric.affine_form
 
     @property
     def landmarks(self) -> Landmarks | None:
