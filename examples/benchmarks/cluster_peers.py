@@ -1,6 +1,7 @@
 """Other ways to cluster under links. Each returns a label for every row."""
 
 import signal
+from types import SimpleNamespace
 
 import numpy as np
 from sklearn.cluster import KMeans
@@ -50,7 +51,8 @@ def constrained_k_means(name, X, k, links, seed):
 
 def cobras(X, y, n_questions, seed):
     from cobras_ts.cobras_kmeans import COBRAS_kmeans
-    from cobras_ts.querier.labelquerier import LabelQuerier
 
     np.random.seed(seed)  # noqa: NPY002
-    return COBRAS_kmeans(X, LabelQuerier(y), n_questions).cluster()[0].construct_cluster_labeling()
+    person = SimpleNamespace(query_points=lambda one, other: y[one] == y[other])
+    person.update_clustering = person.continue_cluster_process = lambda *_: True
+    return COBRAS_kmeans(X, person, n_questions).cluster()[0].construct_cluster_labeling()

@@ -25,6 +25,8 @@ from .folds import assign_folds
 N_FOLDS = 3
 # Only as many folds are fitted as hold out this many labels, and so many pairs are queries.
 ENOUGH_HELD_OUT = 600
+# Half as many do where every class has this many rows.
+LARGE_CLASS = 18
 # Listed pairs teach by chance steps, and often few are alike, so one fold would choose by luck.
 LEAST_PAIR_FOLDS = 3
 MAX_PAIRS, HIDDEN_SHARE = 3000, 0.15
@@ -177,6 +179,15 @@ def _hidden_pairs(store: LabelStore, held_out: Array, rng: np.random.Generator) 
     return pairs[rng.permutation(len(pairs))[: min(int(HIDDEN_SHARE * len(pairs)), MAX_PAIRS)]]
 
 
+def _has_only_large_classes(store: LabelStore) -> bool:
+    if store.classes is None or not store.is_by_row:
+        return False
+    return bool(
+        np.unique(store.classes[store.classes >= 0], return_counts=True)[1].min(initial=10**9)
+        >= LARGE_CLASS
+    )
+
+
 def _balanced(store: LabelStore, pairs: Pairs) -> Array:
     """Return weights that give each level, and within it each class, the same total."""
     weights, kinds = pairs.weights, pairs.codes.astype(np.int64)
@@ -233,18 +244,21 @@ class CrossValidation:
         )
         fold_of = assign_folds(store, n_parts, rng, units)
         least = 1 if store.is_by_row else LEAST_PAIR_FOLDS
-        n_folds = int(np.clip(-(-N_FOLDS * ENOUGH_HELD_OUT // n_labels), least, n_parts))
+        enough = ENOUGH_HELD_OUT // 2 if _has_only_large_classes(store) else ENOUGH_HELD_OUT
+        n_folds = int(np.clip(-(-N_FOLDS * enough // n_labels), least, n_parts))
         gallery, folds = rng.permutation(store.n_objects)[:MAX_GALLERY], []
         top = np.flatnonzero(store.counts).max(initial=LOW + 1)
         for fold in rng.permutation(n_parts)[:n_folds]:
             held_out = fold_of == fold
-            new = _held_out_pairs(store, held_out, MAX_PAIRS // n_folds, crowding, rng)
+            new = _held_out_pairs(
+                store, held_out, MAX_PAIRS * enough // ENOUGH_HELD_OUT // n_folds, crowding, rng
+            )
             pairs = Pairs.join([new, _hidden_pairs(store, held_out, rng)])
             pairs = pairs[copies[pairs.first] != copies[pairs.second]]
             # Where everything is alike, a vote has no wrong answer.
             queries = np.flatnonzero(pairs.codes == top if store.counts[:top].any() else [])
             queries = queries if store.is_by_row else rng.permutation(queries)
-            queries = queries[: ENOUGH_HELD_OUT // n_folds]
+            queries = queries[: enough // n_folds]
             folds.append(Fold(store, held_out, pairs, queries, gallery, crowding))
         return cls(folds, units)
 

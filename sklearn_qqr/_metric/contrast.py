@@ -20,7 +20,7 @@ from scipy.special import softmax
 from .._labels.levels import LOW
 from .._labels.sampling import Pairs
 from .._typing import Array
-from .descent import Learner, Parameters
+from .descent import PAIRS_PER_STEP, Learner, Parameters
 
 SHARPNESS = 20
 
@@ -31,6 +31,7 @@ class Contrast:
     def __init__(self, learners: Sequence[Learner], pairs: Pairs) -> None:
         self.learners, self.pairs = learners, pairs[pairs.codes > LOW]
         self.arrays: list[Array] = []
+        self.batch_size = PAIRS_PER_STEP
         first, second = self.pairs.first, self.pairs.second
         n = max(first.max(initial=0), second.max(initial=0)) + 1
         links = sparse.csr_array((np.ones(len(first), np.float32), (first, second)), (n, n))

@@ -19,7 +19,8 @@ from .._runtime.budget import Budget
 from .._typing import Array
 from .loss import IntervalLoss
 
-PAIRS_PER_STEP = 256
+# Smaller batches are as good for their work, once there are several to a pass.
+PAIRS_PER_STEP, SMALL_BATCHES_FROM = 256, 1000
 STEP_COUNTS = (0, 8, 16, 32, 64, 128, 256, 512)
 CUT_STRIDE, MAX_PASSES = 0.015, 32
 
@@ -51,6 +52,7 @@ class Objective(Protocol):
     learners: Sequence[Learner]
     pairs: Pairs
     arrays: list[Array]
+    batch_size: int
 
     def slopes(self, parameters: Parameters, batch: Pairs) -> list[Array]:
         """Return the slopes in the learners' arrays, and then in its own."""
@@ -92,6 +94,7 @@ class Intervals:
         values = self._forward([part.start for part in learners], some)[0]
         self.loss = IntervalLoss.starting_at(values, some.codes, n_cuts, gap)
         self.arrays = [self.loss.cuts]
+        self.batch_size = PAIRS_PER_STEP // (1 + (len(pairs) >= SMALL_BATCHES_FROM))
 
     def _forward(self, parameters: Parameters, batch: Pairs) -> tuple[Array, BackwardAmong]:
         ends = np.array([batch.first, batch.second])
@@ -115,7 +118,7 @@ class Descent:
     def _batches(self) -> Iterator[Pairs]:
         """The batches stay the same from pass to pass, so that a learner can keep their rows."""
         order = self.rng.permutation(len(self.pairs))
-        batches = np.array_split(order, -(-len(order) // PAIRS_PER_STEP))
+        batches = np.array_split(order, -(-len(order) // self.objective.batch_size))
         while True:
             for at in self.rng.permutation(len(batches)):
                 yield self.pairs[batches[at]]
@@ -174,7 +177,7 @@ def choose_steps(
     and to pick one would then let the seed decide.
     """
     reached: list[list[Parameters]] = []
-    most = MAX_PASSES * max(len(descents[0].pairs) // PAIRS_PER_STEP, 1)
+    most = MAX_PASSES * max(len(descents[0].pairs) // descents[0].objective.batch_size, 1)
 
     def by_steps() -> Iterator[Array]:
         for n_steps in STEP_COUNTS:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._judging.cross_validation import Fold, Products
+from .._judging.cross_validation import CrossValidation, Fold, Products
 from .._runtime.budget import Budget
 from .._runtime.threads import MIN_THREADED_ROWS, side_by_side
 from .._typing import Array
@@ -15,7 +15,7 @@ from .left_out import LeftOutRows, counts_each_row
 from .loss import Aims
 from .model import Metric
 from .regression import Batches
-from .selection import Selection
+from .selection import Selection, lead_of_part
 from .states import FitState, Folds, Streams
 from .supervision import MAX_LANDMARKS, Supervision
 
@@ -76,29 +76,38 @@ class KernelStage:
     def choose(self, folds: Folds, selection: Selection) -> tuple[KernelChoice, Folds]:
         """The part acts only near the training objects, so new objects of any class judge it."""
         cv, metric, directions = folds.cv, folds.states[0].metric, folds.products
+        is_wide = metric.geometry.coordinates.is_wide
         if metric.has_unit_direction:
             directions = [*map(Fold.cosines, cv.folds, directions)]
 
         def joined(part: list[Products], weight: float) -> list[Products]:
             length, shared = self._lengths(metric, weight)
             axis = Products(*np.full(3, shared**2, np.float32))
-            return [
-                own * length**2 + other + axis for own, other in zip(part, directions, strict=True)
-            ]
+            return [own * length**2 + directions[at] + axis for at, own in enumerate(part)]
 
         def scores(part: list[Products], weight: float) -> Array:
             return cv.scores(joined(part, weight))
 
+        # With many labels, the first fold can tell whether the part is worth the others' time.
+        attempts = []
+        if is_wide and selection.may_probe(folds.states[0].train.n_labels):
+            attempts = [self._attempts(folds.states[0])]
+            first = CrossValidation(cv.folds[:1], cv.units)
+            part = first.products([attempts[0][1][len(RIDGES) // 2]])
+            lead = lead_of_part(
+                first, part, lambda part, weight: first.scores(joined(part, weight))
+            )
+            if lead <= 0:
+                return KernelChoice(RIDGES[0], 0.0), folds
         # Small fits spend their time in Python, where threads only wait for each other.
-        is_large = len(folds.states[0].train.objects) >= MIN_THREADED_ROWS
-        attempts = side_by_side(self.n_threads if is_large else 1, self._attempts, folds.states)
+        n_threads = self.n_threads if len(folds.states[0].train.objects) >= MIN_THREADED_ROWS else 1
+        attempts += side_by_side(n_threads, self._attempts, folds.states[len(attempts) :])
         parts_by_fold, outputs_by_fold = zip(*attempts, strict=True)
         outputs_by_ridge = [list(outputs) for outputs in zip(*outputs_by_fold, strict=True)]
 
         shares = selection.ridge_shares(cv, outputs_by_ridge, scores)
         ridge, likeliest = float(np.exp(shares @ np.log(RIDGES))), int(np.argmax(shares))
         part = cv.products(outputs_by_ridge[likeliest])
-        is_wide = metric.geometry.coordinates.is_wide
         weight = selection.kernel_weight(cv, part, scores, can_stand_alone=is_wide)
 
         states = [

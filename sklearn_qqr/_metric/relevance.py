@@ -16,7 +16,7 @@ from .model import directions_of
 from .regression import Basis, Solve
 
 # The rounds stop early once one changes the weights by less than this share.
-N_ROUNDS, SETTLED = 6, 0.08
+N_ROUNDS, SETTLED = 6, 0.14
 # The weights are half reliable with this many labels, plus so many for each two coordinates.
 HALF_RELIABLE_LABELS, HALF_RELIABLE_PER_SQUARE = 100, 0.1
 # Mixtures of coordinates need this many times the labels.
@@ -33,7 +33,7 @@ def _reliabilities(n_labels: int, width: int) -> Array:
 
 
 def count_rounds(n_labels: int, width: int) -> int:
-    return round(N_ROUNDS * float(_reliabilities(n_labels, width).sum()))
+    return int(N_ROUNDS * float(_reliabilities(n_labels, width).sum()) + 0.25)
 
 
 def has_settled(before: Array, after: Array) -> bool:

@@ -14,6 +14,8 @@ from .._typing import Array
 WEIGHTS: tuple[float, ...] = (1.0, 0.4, 0.1, 0.0)
 # From this many pairs on, they must show their sense as clearly as classes must.
 CONCLUSIVE_PAIRS = 400
+# From this many training pairs, one fold can tell that the kernel part is not worth its time.
+PROBED_PAIRS = 1000
 # The kernel part draws new objects toward linked ones, and held-out links do not show what that
 # costs a search. Classes gain far more than this by it, and duplicates or documents far less.
 LEAST_GAIN_ON_LINKS = 0.04
@@ -24,7 +26,16 @@ class Scores(Protocol):
         """Return the held-out scores of the metric with this kernel part."""
 
 
+def lead_of_part(cv: CrossValidation, part: list[Products], scores: Scores) -> float:
+    """Return what the kernel part adds to the mean held-out score, at its best weight."""
+    *with_part, without = (scores(part, weight) @ cv.weights for weight in WEIGHTS)
+    return float(max(with_part) - without)
+
+
 class Selection(Protocol):
+    def may_probe(self, n_labels: int) -> bool:
+        """Return whether one fold may rule out the kernel part of wide rows."""
+
     def ridge_shares(
         self, cv: CrossValidation, outputs: list[list[Array]], scores: Scores
     ) -> Array:
@@ -45,6 +56,9 @@ class ByTargets:
 
     targets: Array  # (n_sampled, n_outputs), NaN for an unlabelled row
 
+    def may_probe(self, n_labels: int) -> bool:
+        return False
+
     def ridge_shares(
         self, cv: CrossValidation, outputs: list[list[Array]], scores: Scores
     ) -> Array:
@@ -64,6 +78,9 @@ class ByTargets:
 
 class ByPairs:
     """Few pairs choose by luck, so the candidates are averaged."""
+
+    def may_probe(self, n_labels: int) -> bool:
+        return n_labels >= PROBED_PAIRS
 
     def ridge_shares(
         self, cv: CrossValidation, outputs: list[list[Array]], scores: Scores
@@ -96,8 +113,7 @@ class ByLinks(ByPairs):
     def kernel_weight(
         self, cv: CrossValidation, part: list[Products], scores: Scores, can_stand_alone: bool
     ) -> float:
-        best = max(scores(part, weight) @ cv.weights for weight in WEIGHTS[:-1])
-        if can_stand_alone and best < scores(part, 0.0) @ cv.weights + LEAST_GAIN_ON_LINKS:
+        if can_stand_alone and lead_of_part(cv, part, scores) < LEAST_GAIN_ON_LINKS:
             return 0.0
         return super().kernel_weight(cv, part, scores, can_stand_alone)
 

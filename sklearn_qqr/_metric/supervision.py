@@ -24,7 +24,7 @@ from .training_sets import TrainingSet
 
 MAX_LANDMARKS = 1500
 # Steps on the pairs cost much more than a closed form, so many objects get fewer landmarks.
-LEAST_PAIR_LANDMARKS, PAIRS_PER_LANDMARK = 500, 10
+LEAST_PAIR_LANDMARKS, PAIRS_PER_LANDMARK = 300, 16
 # Targets that were fitted to pairs confirm the relevance that they were fitted with. So with m
 # pairs, a coordinate's weight levels off at about m over this.
 PAIRS_PER_RELEVANCE = 100
