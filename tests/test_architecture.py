@@ -9,7 +9,8 @@ import sklearn_qqr
 
 ROOT = Path(sklearn_qqr.__file__).parent
 LAYERS = """_legacy __main__ _app plot analysis metrics model_selection datasets _estimators
-feature_extraction _records _clusters _quantify _maps _metric _exact _judging _io _tables _labels
+feature_extraction _records _clusters _quantify _maps _metric _columns _exact
+_judging _io _tables _labels
 _numerics _runtime
 _storage _checks _persistence _typing""".split()
 

@@ -53,6 +53,7 @@ def cobras(X, y, n_questions, seed):
     from cobras_ts.cobras_kmeans import COBRAS_kmeans
 
     np.random.seed(seed)  # noqa: NPY002
+    vars(np).setdefault("int", int)  # it still uses this name
     person = SimpleNamespace(query_points=lambda one, other: y[one] == y[other])
     person.update_clustering = person.continue_cluster_process = lambda *_: True
     return COBRAS_kmeans(X, person, n_questions).cluster()[0].construct_cluster_labeling()

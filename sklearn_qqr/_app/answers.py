@@ -28,6 +28,10 @@ _LABELS = (NO, "moderate", YES, UNSURE)
 _TYPED: dict[Any, str] = {"y": YES, "n": NO, "u": UNSURE}
 
 
+class OtherSource(ValueError):
+    """The answers are not about these pictures or records."""
+
+
 class AnsweredElsewhere(ValueError):
     def __init__(self, label: str | None) -> None:
         word = WORDS.get(label or "", label)
@@ -66,7 +70,7 @@ class AnswersFile:
         sheet = self._current()
         n_gone, kind = sheet.pairs.count(None), source.kind
         if 2 * n_gone > len(sheet.pairs) and (kind == "records" or not sheet.answers):
-            raise ValueError(
+            raise OtherSource(
                 f"{path} is about other {kind}: those of {n_gone:,} answers are not there, or have "
                 f"changed. Give another --answers. If they were only corrected, clear the columns "
                 f"{' and '.join(source.remark_titles)} in the answers."
@@ -119,7 +123,7 @@ class AnswersFile:
             first = finder.find(row[0], 0, remarks[0])
             second = finder.find(row[1], 1, remarks[1], taken=first if row[0] != row[1] else None)
         except ValueError as error:
-            raise ValueError(
+            raise OtherSource(
                 f"{self.path.name} is about other records: {error}. Give another --answers."
             ) from error
         if first == second and row[0] != row[1] and all(remarks):

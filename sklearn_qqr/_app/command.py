@@ -1,6 +1,7 @@
 """The arguments of `qqr`, and what each of its three commands runs."""
 
 import argparse
+import secrets
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +10,7 @@ from .. import __version__
 from .._io.text import ONE_COLUMN
 from .._runtime.notices import OptionError, PlainMetricWarning
 from .._runtime.optional import import_extra
-from .answers import AnswersFile
+from .answers import AnswersFile, OtherSource
 from .console import as_typed, say
 from .features import open_source
 from .mapping import map_labels, write_map
@@ -111,7 +112,8 @@ def _say_farewell(options: argparse.Namespace, paths: list[Path], count: int, fi
             words.append(f"--{name}={spelt}")
     job, given = "map" if paths[0].is_dir() else "match", as_typed(words)
     say(f"\nStopped. {count:,} answer{' is' if count == 1 else 's are'} saved in {file}.")
-    say(f"For the result, run: qqr {job} {given}\nTo go on answering:  qqr label {given}")
+    asking = as_typed([*words, *[f"--question={options.question}"] * bool(options.question)])
+    say(f"For the result, run: qqr {job} {given}\nTo go on answering:  qqr label {asking}")
 
 
 def _run(options: argparse.Namespace) -> None:
@@ -130,7 +132,14 @@ def _run(options: argparse.Namespace) -> None:
         name: getattr(options, name) for name in ("encoding", "sheet", "delimiter", "no_header")
     }
     source, X = open_source(paths, options.features, options.model, options.ignore, **reading)
-    file = AnswersFile(answers, source)
+    try:
+        file = AnswersFile(answers, source)
+    except OtherSource:
+        if options.answers or options.command == "label":
+            raise
+        # Nobody named this file, and it is only read.
+        say(f"{answers} is about another source, so it is not used. Name yours with --answers.")
+        file = AnswersFile(answers.with_name(f"{answers.name}.{secrets.token_hex(8)}"), source)
     if options.command == "label":
         file.require_writable()
         # The page shows how well the fits do, and they run too often to warn each time.
@@ -141,7 +150,7 @@ def _run(options: argparse.Namespace) -> None:
         session.close_at_once()
     elif options.command == "map":
         labels = map_labels(source, options.color, options.text)
-        write_map(source, X, file.read(), options.output, labels)
+        write_map(source, X, file, options.output, labels)
     else:
         rules = {"threshold": options.threshold, "one_to_one": options.one_to_one}
         write_matches(source, X, file, options.output, options.records, **rules)

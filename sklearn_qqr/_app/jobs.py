@@ -16,7 +16,8 @@ from .. import RecordMatcher
 from .._typing import Array
 from .answers import NO, YES, Answers, AnswersFile, Pair, ordered
 from .console import as_csv
-from .learning import Drawn, Mapper, without_unsure
+from .learning import without_unsure
+from .mapper import Mapper
 from .mapping import map_file, map_labels
 from .matching import Matcher, expectation, match_rows, record_rows
 from .questions import PictureQuestions
@@ -58,34 +59,28 @@ class Job:
 class PictureJob(Job):
     files = "map.html", "map.csv"
 
-    def __init__(self, source: Pictures, X: Any) -> None:
+    def __init__(self, source: Pictures, X: Any, file: AnswersFile) -> None:
         super().__init__()
         self.source, self.X, self.questions = source, X, PictureQuestions(X)
         self.steps = [self._draw, self._settle]
-        self.mapper, self.labels = Mapper(X), map_labels(source)
-        self.settling = Settling(lambda own: self.mapper.draw(own).points, change_of_map)
-        self._last: tuple[Answers, Drawn] | None = None
-
-    def _drawn(self, answers: Answers) -> Drawn:
-        last = self._last  # a download may ask from another thread
-        if last is None or last[0] is not answers:
-            self._last = last = answers, self.mapper.draw(answers)
-        return last[1]
+        self.mapper, self.labels = Mapper(source, X, file.path), map_labels(source)
+        self.settling = Settling(self.mapper.afresh, change_of_map)
 
     def shown(self, pair: Pair) -> dict[str, Any]:
         return {"titles": [*map(self.source.title, pair)]}
 
     def file(self, name: str, answers: Answers) -> bytes:
-        return map_file(self.source, self._drawn(answers), self.labels, Path(name).suffix)
+        return map_file(self.source, self.mapper.draw(answers), self.labels, Path(name).suffix)
 
     def upcoming(self, answers: Answers) -> Iterator[Pair]:
         return self.questions.upcoming(answers)
 
     def _draw(self, answers: Answers) -> None:
-        drawn = self._drawn(answers)
+        drawn = self.mapper.draw(answers)
+        self.mapper.save(drawn, answers)
         points = np.round(drawn.points, 6).tolist()
         version = self.map["version"] + 1
-        shown = {"points": points, "finished": points, "caption": drawn.caption}
+        shown = {"points": points, "caption": drawn.caption}
         self.map = {"version": version, **shown, **self.labels}
         self.quality, self.doubts = None, []
         counts = Counter(answers.values())
@@ -96,7 +91,7 @@ class PictureJob(Job):
             self.doubts = [ordered(one.first, one.second) for one in worst if one.violation > 0]
 
     def _settle(self, answers: Answers) -> None:
-        self.settling.update(answers, self._drawn(answers).points)
+        self.settling.update(answers, self.mapper.draw(answers).points)
 
 
 class RecordJob(Job):

@@ -1,8 +1,9 @@
 """The map of a source: its names, its colours, and its two kinds of file."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from itertools import pairwise
+from os.path import commonprefix
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,16 +14,16 @@ from .._labels.cells import is_number, meaning
 from .._runtime.notices import progress_bar
 from ..feature_extraction._opening import open_picture
 from ..plot._page import map_page, packed_pictures, side_for
-from .answers import Answers
+from .answers import AnswersFile
 from .console import as_csv, replace_file, say
 from .features import text_rows
-from .learning import Drawn, Mapper
+from .mapper import Drawn, Mapper
 from .pictures import path_inside
 from .sources import Pictures, Records, Source
 
 MAX_NAME_CHARACTERS = 300
 # The map writes this much beside a record's point.
-DRAWN_CHARACTERS = 25
+DRAWN_CHARACTERS, KEPT_START = 25, 8
 NEARLY_AS_VARIED = 0.9
 # The first seven are Okabe and Ito's, which colour-blind readers tell apart.
 COLOURS = """#0072b2 #e69f00 #009e73 #cc79a7 #56b4e9 #d55e00 #f0e442 #332288 #882255 #999933 #44aa99
@@ -69,14 +70,29 @@ def _most_telling_column(source: Records) -> list[str]:
     return columns[np.argmax(varieties >= NEARLY_AS_VARIED * varieties.max())]
 
 
+def short_tags(names: list[str]) -> list[str]:
+    """Cut names to the room that the map has. Those that begin alike keep where they differ."""
+    by_start, tags = defaultdict(list), {}
+    for name in dict.fromkeys(names):
+        by_start[name[: DRAWN_CHARACTERS - 1]].append(name)
+    for alike in by_start.values():
+        ordered = sorted(alike)
+        for at, name in enumerate(ordered):
+            others = ordered[max(at - 1, 0) : at] + ordered[at + 1 : at + 2]
+            shared = max((len(commonprefix([name, other])) for other in others), default=0)
+            tag = name
+            if shared and len(name) > DRAWN_CHARACTERS:
+                word_start = max(name.rfind(" ", 0, shared + 1) + 1, shared - KEPT_START)
+                tag = f"{name[:KEPT_START]}…{name[min(word_start, len(name) - DRAWN_CHARACTERS + KEPT_START + 1) :]}"
+            tags[name] = tag if len(tag) <= DRAWN_CHARACTERS else f"{tag[: DRAWN_CHARACTERS - 1]}…"
+    return [tags[name] for name in names]
+
+
 def _record_labels(source: Records, text: str | None) -> dict[str, Any]:
     everyone = range(len(source))
     texts = [source.text(at)[:MAX_NAME_CHARACTERS] for at in everyone]
     cells = _most_telling_column(source) if text is None else source.column(text, "--text")
-    tags = [
-        (cell.strip() or whole)[: DRAWN_CHARACTERS + 1]
-        for cell, whole in zip(cells, texts, strict=True)
-    ]
+    tags = short_tags([cell.strip() or whole for cell, whole in zip(cells, texts, strict=True)])
     ids = [*map(source.cell, everyone)]
     names = [f"{number}: {whole}" for number, whole in zip(ids, texts, strict=True)]
     return {"names": names, "ids": ids, "texts": texts, "tags": tags}
@@ -115,9 +131,11 @@ def map_file(source: Source, drawn: Drawn, labels: dict[str, Any], suffix: str) 
     return map_page(drawn.points, pictures=pictures, caption=drawn.caption, **labels).encode()
 
 
-def write_map(source: Source, X: Any, answers: Answers, path: Path, labels: dict[str, Any]) -> None:
+def write_map(
+    source: Source, X: Any, file: AnswersFile, path: Path, labels: dict[str, Any]
+) -> None:
     say(f"Laying out {len(source):,} objects.")
     X = text_rows(source) if X is None and isinstance(source, Records) else X
-    drawn = Mapper(X).draw(answers)
+    drawn = Mapper(source, X, file.path).draw(file.read())
     replace_file(path, map_file(source, drawn, labels, path.suffix))
     say(f"Wrote {path}. {drawn.caption}")

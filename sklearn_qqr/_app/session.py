@@ -20,7 +20,9 @@ class Session:
         self.source, self.file, self.prompt = source, file, prompt
         self._wake, self._seen = threading.Event(), file.read()
         self.job: Job = (
-            PictureJob(source, X) if isinstance(source, Pictures) else RecordJob(source, X, file)
+            PictureJob(source, X, file)
+            if isinstance(source, Pictures)
+            else RecordJob(source, X, file)
         )
         self.trouble, self.is_fitting, self._is_closed = "", False, False
         self._revision = 0

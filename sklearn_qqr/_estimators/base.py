@@ -23,9 +23,11 @@ from .._runtime.notices import warn
 from .._storage.format import Versioned
 from .._tables.pair_labels import wrap
 from .._typing import Array, Precision
-from .input_modes import INPUT_MODES, Features, InputMode, checked_features
+from .importances import MAX_COLUMNS
+from .input_modes import INPUT_MODES, InputMode
 from .parameters import check_parameters
 from .rows import KnowsSplitting
+from .warm_start import LastFit
 
 Self = TypeVar("Self", bound="BaseQQR")
 MAX_ORIENTING_ROWS = 20_000
@@ -88,7 +90,8 @@ class BaseQQR(
         tags = super().__sklearn_tags__()
         from_labels = self.input == "pair_labels"
         tags.input_tags.sparse = True
-        tags.input_tags.allow_nan = from_labels
+        tags.input_tags.allow_nan = from_labels or self.kernel != "precomputed"
+        tags.input_tags.categorical = not from_labels and self.kernel != "precomputed"
         tags.input_tags.pairwise = from_labels or self.kernel == "precomputed"
         tags.transformer_tags.preserves_dtype = [] if from_labels else ["float64", "float32"]
         return tags
@@ -96,6 +99,23 @@ class BaseQQR(
     @property
     def _given(self) -> SimpleNamespace:
         return SimpleNamespace(**self.get_params(deep=False))
+
+    @property
+    def _shape_parameters(self) -> str:
+        """The parameters that decide which model runs, and how wide it is."""
+        are_given = (
+            [value is not None for value in (self.a, self.b)] if self.input != "features" else ()
+        )
+        return repr(
+            (
+                self.input,
+                self.n_components,
+                self.rank,
+                self.solver,
+                self.kernel == "precomputed",
+                any(are_given),
+            )
+        )
 
     @property
     def _reading(self) -> dict[str, Any]:
@@ -130,8 +150,9 @@ class BaseQQR(
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n, n_features)
-            The features. With ``input="pair_labels"``, a PairLabels or a label matrix.
+        X : DataFrame, array-like or sparse matrix of shape (n, n_features)
+            The features. A frame may hold numbers, categories, dates, text and gaps. With
+            ``input="pair_labels"``, a PairLabels or a label matrix.
         y : array-like, sparse matrix or PairLabels, optional
             Classes, continuous targets or tags (see `target_type`), where NaN and None mean
             unlabelled; or pair labels. With ``input="pair_labels"``, classes label only the pairs
@@ -146,33 +167,55 @@ class BaseQQR(
         -------
         self
         """
-        self._forget()
-        labels = y, pairs, must_link, cannot_link
-        return self._learn(X, y, *INPUT_MODES[self.input].read(self, X, labels))
+        check_parameters(self._given)
+        last, before = self._last_fit(), dict(vars(self))
+        try:
+            self._forget()
+            labels = y, pairs, must_link, cannot_link
+            return self._learn(X, y, *INPUT_MODES[self.input].read(self, X, labels), last)
+        except BaseException:
+            # An index depends on the last fit's axes, so a failed refit must not lose them.
+            if last is not None:
+                vars(self).update(before)
+            raise
 
-    def _fit_checked(self: Self, X: Any, store: LabelStore) -> Self:
-        """Fit for a clusterer, which has read the labels. With none, the metric is plain."""
-        self._forget()
-        return self._learn(X, None, Features(), checked_features(self, X, reset=True), store)
+    def _last_fit(self) -> LastFit | None:
+        """Return the fit that a new one must stay in line with, if any."""
+        return None
 
     def _forget(self) -> None:
-        check_parameters(self._given)
         for stale in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, stale)
 
-    def _learn(self: Self, X: Any, y: Any, mode: InputMode, rows: Any, store: LabelStore) -> Self:
+    def _learn(
+        self: Self,
+        X: Any,
+        y: Any,
+        mode: InputMode,
+        rows: Any,
+        store: LabelStore,
+        last: LastFit | None = None,
+    ) -> Self:
         self._input, self._is_split = mode, False
         with progress_of(self, X, wrap(store) if y is None else y) as progress:
-            name, fit = mode.fit(self, rows, store, progress)
+            if last is not None:
+                last.meet(X, store)
+            name, fit = mode.fit(self, rows, store, progress, last and last.layout)
             for complaint in fit.complaints:
                 warn(complaint, ConvergenceWarning)
-            self._keep(name, *self._shape(fit, rows), store)
+            if last is None:
+                fit, width = self._shape(fit, rows)
+                self._keep(name, fit, store, self._principal_axes(fit, width))
+            else:
+                fit = last.narrowed(fit)
+                self._keep(name, fit, store, last.axes_for(fit, rows, is_map=name.endswith("map")))
             self.embedding_ = self.embedding_.astype(self._output_dtype(X), copy=False)
+            self._sample = mode.labelled_sample(self, rows)
             is_smaller = sparse.issparse(rows) and 2 * rows.nnz < self.embedding_.size
             self._sparse_rows = rows.copy() if is_smaller else None
         return self
 
-    def _keep(self, name: str, fit: Fit, n_coordinates: int, store: LabelStore) -> None:
+    def _keep(self, name: str, fit: Fit, store: LabelStore, axes: Any) -> None:
         self.model_, self._model, self.n_iter_ = name, fit.model, fit.n_iter
         self._labels, self._slack, self._validation_scores = store, fit.slack, fit.validation_scores
         self._has_two_own_levels = len(store.scale.own_levels or ()) == 2 and not store.counts[1]
@@ -183,16 +226,17 @@ class BaseQQR(
             self.result_, self.R_ = fit.result, fit.result.R
             self.thresholds_ = self.cuts_ = fit.result.thresholds
         self.a_, self.b_ = float(self.thresholds_[0]), float(self.thresholds_[-1])
+        self._axes = axes * np.sqrt(self.R_)
+        self._fitted_shape = self._shape_parameters
+        self.embedding_ = self._coordinates(fit.vectors)
 
+    def _principal_axes(self, fit: Fit, width: int) -> Any:
         vectors = fit.vectors
+        if width == vectors.shape[1] and self._input.is_too_wide_to_turn(width):
+            return Rotation.onto_leading_axes(vectors[:: -(-len(vectors) // MAX_EXACT_WIDTH)])
         sample = vectors[:: -(-len(vectors) // MAX_ORIENTING_ROWS)]
-        if n_coordinates == vectors.shape[1] and self._input.is_too_wide_to_turn(n_coordinates):
-            sample = vectors[:: -(-len(vectors) // MAX_EXACT_WIDTH)]
-            self._axes: Any = Rotation.onto_leading_axes(sample, np.sqrt(self.R_))
-        else:
-            axes = np.sqrt(self.R_) * principal_axes(sample, centred=True)[:, :n_coordinates]
-            self._axes = np.pad(axes, ((0, 0), (0, n_coordinates - axes.shape[1])))
-        self.embedding_ = self._coordinates(vectors)
+        axes = principal_axes(sample, centred=True)[:, :width]
+        return np.pad(axes, ((0, 0), (0, width - axes.shape[1])))
 
     def _coordinates(self, vectors: Array) -> Array:
         """Turn vectors onto the axes, in their own memory if the width stays."""
@@ -215,6 +259,17 @@ class BaseQQR(
                 "out with sklearn_qqr.analysis.complete."
             )
         return dict(self._validation_scores)
+
+    @property
+    def feature_importances_(self) -> Array:
+        """Each column's share in what the labelled pairs lose when one column is shuffled."""
+        check_is_fitted(self)
+        if self._sample is None:
+            raise AttributeError(
+                f"Only a fit on a table, or on at most {MAX_COLUMNS} columns of numbers, has "
+                "feature_importances_. Use sklearn.inspection.permutation_importance."
+            )
+        return self._sample.shares(self._model.judged, self.n_features_in_)
 
     def _checked(self, X: Any, check_names: bool = True) -> Any:
         """Return X as the model takes it."""

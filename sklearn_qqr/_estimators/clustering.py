@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin, clone
 from sklearn.utils import ClassifierTags, Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._checks import check_count, check_price, make_generator
 from .._clusters.fit import Describe, fit_clusters, probabilities_of
@@ -27,8 +27,9 @@ from .._tables.pair_labels import PairLabels
 from .._tables.targets import refuse_whole_quantity
 from .._typing import Array
 from .embedding import QQREmbedding
-from .input_modes import checked_features
+from .input_modes import Features
 from .inputs import combine_labels, gather_labels, labels_to_score, score_of, without_clashes
+from .parameters import check_parameters
 from .rows import KnowsSplitting, check_row_names, warn_if_named_by_numbers
 
 
@@ -72,6 +73,8 @@ class QQRClustering(Versioned, KnowsSplitting, ClusterMixin, BaseEstimator):
         joined another, is listed with one seed of that class.
     metric_ : QQREmbedding
         The fitted metric. With no labels it is the plain one.
+    feature_importances_ : ndarray of shape (n_features,)
+        For a table, those of the metric.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of str
@@ -164,7 +167,7 @@ class QQRClustering(Versioned, KnowsSplitting, ClusterMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n, n_features)
+        X : DataFrame, array-like or sparse matrix of shape (n, n_features)
             The features.
         y : array-like or PairLabels, optional
             Pair labels; or classes for some rows, as seeds, with NaN, None or -1 for the others.
@@ -179,7 +182,9 @@ class QQRClustering(Versioned, KnowsSplitting, ClusterMixin, BaseEstimator):
         """
         check_count("n_clusters", self.n_clusters, optional=True)
         C, metric = check_price(self.C), self._new_metric()
-        features = checked_features(self, X, reset=True)
+        check_parameters(metric._given)
+        mode, features = Features.of(metric, X)
+        validate_data(self, X, skip_check_array=True)
         n = features.shape[0]
         if (self.n_clusters or 1) > n:
             raise ValueError(f"n_clusters={self.n_clusters} is above n_samples={n}. Lower it.")
@@ -192,7 +197,7 @@ class QQRClustering(Versioned, KnowsSplitting, ClusterMixin, BaseEstimator):
         check_row_names(X, store)
         self._is_split, links = False, _in_order_of(y, Links.of(stores, n))
 
-        self.metric_ = metric._fit_checked(X, store)
+        self.metric_ = metric._learn(X, None, mode, features, store)
         budget, rng = Budget(verbose=bool(self.verbose)), make_generator(self.random_state)
         with threads_for(n // 2), one_pool():
             describe = self._describer(features, metric.embedding_)
@@ -224,7 +229,7 @@ class QQRClustering(Versioned, KnowsSplitting, ClusterMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n, n_features)
+        X : DataFrame, array-like or sparse matrix of shape (n, n_features)
             The features.
         y : array-like or PairLabels, optional
             The labels, as in :meth:`fit`.
@@ -237,16 +242,21 @@ class QQRClustering(Versioned, KnowsSplitting, ClusterMixin, BaseEstimator):
         """
         return self.fit(X, y, **fit_params).labels_
 
+    @property
+    def feature_importances_(self) -> Array:
+        """Each column's share in what the metric uses."""
+        check_is_fitted(self)
+        return self.metric_.feature_importances_
+
     def _describer(self, features: Any, coordinates: Array | None = None) -> Describe:
         metric = self.metric_
 
         def describe(objects: Array) -> tuple[Array, Array]:
-            rows = features[objects]
+            rows, judged = features[objects], metric._model.judged
+            plain = judged.geometry.weigh(judged.rows(rows).points)
             if coordinates is not None:
-                return coordinates[objects], metric._model.judged.rows(rows).points
-            return metric._coordinates(metric._model.vectors(rows)), metric._model.judged.rows(
-                rows
-            ).points
+                return coordinates[objects], plain
+            return metric._coordinates(metric._model.vectors(rows)), plain
 
         return describe
 
@@ -263,7 +273,7 @@ class QQRClustering(Versioned, KnowsSplitting, ClusterMixin, BaseEstimator):
         ndarray of shape (n_new, n_clusters)
         """
         check_is_fitted(self)
-        features = checked_features(self, X, reset=False)
+        features = self.metric_._input.checked(self, X, check_names=True)
         return probabilities_of(self._model, self._describer(features), features.shape[0])
 
     def predict(self, X: Any) -> Array:
@@ -305,7 +315,7 @@ class QQRClustering(Versioned, KnowsSplitting, ClusterMixin, BaseEstimator):
 
     def _training_features(self, X: Any, method: str) -> Any:
         check_is_fitted(self)
-        features = checked_features(self, X, reset=False)
+        features = self.metric_._input.checked(self, X, check_names=True)
         self.metric_._require_fitted_rows(features, method)
         return features
 

@@ -1,11 +1,15 @@
 """The transformer that gives coordinates."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
 
 from .._runtime.model import Fit
 from .._storage.format import public_in
 from .._typing import Array
 from .pair_methods import PairMethods
+from .warm_start import LastFit
 
 
 @public_in("sklearn_qqr")
@@ -59,6 +63,10 @@ class QQREmbedding(PairMethods):
         What an array `y` holds. Continuous targets may have several columns. Tags are a 0/1
         matrix, a list of tags for each row, or columns of classes. "auto" reads fractions as
         continuous, any other single column as classes, and the rest as tags.
+    warm_start : bool, default=False
+        Whether a refit keeps the width and the axes of the last fit, so that its vectors can be
+        compared with the old ones. A map also starts from its last layout. Rows and labels may
+        have been added. A change of `n_components`, `rank` or `input` starts afresh.
 
     Attributes
     ----------
@@ -78,6 +86,8 @@ class QQREmbedding(PairMethods):
         "learned" is their :meth:`score`, and "plain" that of the plain features (0.5 without any).
         "error" is the standard error of the difference, and "n_pairs" counts them. All are NaN if
         nothing could be held out. A map with features gives the figures of its metric.
+    feature_importances_ : ndarray of shape (n_features,)
+        For a table, each column's share in what the labelled pairs lose when one is shuffled.
     pair_prior_ : dict
         The levels of :meth:`predict_pairs_proba`, and the shares that it assumes.
     components_, intercept_ : ndarray
@@ -115,6 +125,53 @@ class QQREmbedding(PairMethods):
     """
 
     _output = "coordinates"
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        a: float | None = None,
+        b: float | None = None,
+        R: float | Literal["min"] = 1.0,
+        C: float | None = None,
+        kernel: str | Callable[..., float] = "rbf",
+        gamma: float | None = None,
+        input: str = "features",
+        rank: int | Literal["auto"] | None = "auto",
+        solver: str = "auto",
+        tol: float = 1e-4,
+        max_iter: int | None = None,
+        unlabeled: Any = None,
+        random_state: Any = 0,
+        verbose: bool = False,
+        target_type: str = "auto",
+        warm_start: bool = False,
+    ) -> None:
+        super().__init__(
+            n_components,
+            a=a,
+            b=b,
+            R=R,
+            C=C,
+            kernel=kernel,
+            gamma=gamma,
+            input=input,
+            rank=rank,
+            solver=solver,
+            tol=tol,
+            max_iter=max_iter,
+            unlabeled=unlabeled,
+            random_state=random_state,
+            verbose=verbose,
+            target_type=target_type,
+        )
+        self.warm_start = warm_start
+
+    def _last_fit(self) -> LastFit | None:
+        if not isinstance(self.warm_start, bool | np.bool_):
+            raise ValueError(f"warm_start must be True or False; got {self.warm_start!r}.")
+        is_warm = self.warm_start and self.__sklearn_is_fitted__()
+        return LastFit(self) if is_warm and self._fitted_shape == self._shape_parameters else None
 
     def _shape(self, fit: Fit, X: Any) -> tuple[Fit, int]:
         return fit, self.n_components or fit.vectors.shape[1]

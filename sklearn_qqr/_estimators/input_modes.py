@@ -7,8 +7,6 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
-from sklearn.utils import check_array
-from sklearn.utils.validation import validate_data
 
 from .._judging.doubts import doubtful_labels
 from .._labels.levels import LOW
@@ -22,10 +20,11 @@ from .._quantify.result import Violation
 from .._runtime.model import Fit
 from .._storage.format import stored_as
 from .._tables.against import is_same_labelling, read_against
-from .._tables.frames import is_frame
 from .._tables.pair_labels import PairLabels, store_of, wrap
 from .._tables.targets import refuse_whole_quantity
 from .._typing import Array, Precision
+from .features import FeatureReader
+from .importances import MAX_COLUMNS, LabelledSample
 from .inputs import (
     add_labels,
     combine_labels,
@@ -36,18 +35,7 @@ from .inputs import (
 from .parameters import fit_features, fit_labels_alone, refuse_oversized_labels
 from .rows import check_row_names
 
-# "numeric" leaves a memory-mapped X of any type where it is. The models convert it in batches.
-_ARRAY_RULES: dict[str, Any] = {"accept_sparse": "csr", "dtype": "numeric"}
 MAX_COMPARED_ROWS = 300
-
-
-def _numeric(X: Any) -> Any:
-    """`check_array` leaves a list with None in it as objects, unchecked."""
-    return check_array(X, input_name="X") if X.dtype == object else X
-
-
-def checked_features(estimator: Any, X: Any, *, reset: bool) -> Any:
-    return _numeric(validate_data(estimator, X, reset=reset, **_ARRAY_RULES))
 
 
 def _column_types(frame: Any) -> Iterable[Any]:
@@ -58,40 +46,56 @@ def _column_types(frame: Any) -> Iterable[Any]:
 
 
 @stored_as("features")
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Features:
     """Each row of X describes an object. `qqr` is always the estimator."""
+
+    reader: FeatureReader = FeatureReader()
+
+    @classmethod
+    def of(cls, qqr: Any, X: Any) -> tuple["Features", Any]:
+        """Return the mode, and X as the model takes it."""
+        reader, rows = FeatureReader.fit_transform(qqr, X, is_kernel=qqr.kernel == "precomputed")
+        return cls(reader), rows
 
     @classmethod
     def read(cls, qqr: Any, X: Any, labels: tuple[Any, ...]) -> tuple["Features", Any, LabelStore]:
         """Return the mode, X as the model takes it, and all the labels."""
         refuse_labels_as_features(X, any(source is not None for source in labels))
-        rows = checked_features(qqr, X, reset=True)
+        mode, rows = cls.of(qqr, X)
         sources = gather_labels(X, rows.shape[0], *labels, **qqr._reading, is_split=qqr._is_split)
         store = combine_labels(sources, "fit")
         store.require_labels()
         if qqr.target_type == "auto" and not isinstance(labels[0], PairLabels | None):
             refuse_whole_quantity(labels[0])
         check_row_names(X, store)
-        return cls(), rows, store
+        return mode, rows, store
 
-    def fit(self, qqr: Any, rows: Any, store: LabelStore, progress: Any) -> tuple[str, Fit]:
-        return fit_features(qqr._given, qqr._output, rows, store, progress)
+    def fit(
+        self, qqr: Any, rows: Any, store: LabelStore, progress: Any, last_layout: Any
+    ) -> tuple[str, Fit]:
+        block_of = self.reader.encoder and self.reader.encoder.block_of
+        settings = {"block_of": block_of, "last_layout": last_layout}
+        return fit_features(qqr._given, qqr._output, rows, store, progress, **settings)
+
+    def labelled_sample(self, qqr: Any, rows: Any) -> LabelledSample | None:
+        """Return what `feature_importances_` needs, if X is a table."""
+        encoder, pairs = self.reader.encoder, qqr._model.evidence().pairs
+        if encoder is not None:
+            return LabelledSample.of(rows, pairs, encoder.column_of)
+        is_table = rows.shape[1] <= MAX_COLUMNS and qqr.kernel != "precomputed"
+        return LabelledSample.of(rows, pairs, np.arange(rows.shape[1])) if is_table else None
+
+    @property
+    def takes_rows_as_given(self) -> bool:
+        return self.reader.encoder is None
 
     def is_too_wide_to_turn(self, width: int) -> bool:
         """Return whether only the leading principal axes of such vectors are found."""
         return width > MAX_EXACT_WIDTH
 
     def checked(self, qqr: Any, X: Any, check_names: bool) -> Any:
-        if check_names or is_frame(X):
-            return checked_features(qqr, X, reset=False)
-        X = _numeric(check_array(X, input_name="X", **_ARRAY_RULES))
-        if X.shape[1] != qqr.n_features_in_:
-            raise ValueError(
-                f"X has {X.shape[1]} features, but {type(qqr).__name__} is expecting "
-                f"{qqr.n_features_in_} features as input."
-            )
-        return X
+        return self.reader(qqr, X, check_names)
 
     def output_dtype(self, X: Any) -> Precision:
         if nw.dependencies.is_into_dataframe(X):
@@ -151,6 +155,7 @@ class LabelsAlone:
 
     # The labels in X alone, where the fit had others too.
     part_in_X: LabelStore | None = None
+    takes_rows_as_given = False
 
     @classmethod
     def read(
@@ -164,8 +169,13 @@ class LabelsAlone:
             qqr.feature_names_in_ = np.array(store.names, dtype=object)
         return cls(None if store is own else own), None, store
 
-    def fit(self, qqr: Any, rows: Any, store: LabelStore, progress: Any) -> tuple[str, Fit]:
-        return fit_labels_alone(qqr._given, qqr._output, store, progress)
+    def fit(
+        self, qqr: Any, rows: Any, store: LabelStore, progress: Any, last_layout: Any
+    ) -> tuple[str, Fit]:
+        return fit_labels_alone(qqr._given, qqr._output, store, progress, last_layout)
+
+    def labelled_sample(self, qqr: Any, rows: Any) -> LabelledSample | None:
+        return None
 
     def is_too_wide_to_turn(self, width: int) -> bool:
         return False

@@ -1,41 +1,22 @@
 """The transformer that gives a kernel."""
 
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from sklearn.gaussian_process.kernels import Kernel
 from sklearn.utils.validation import check_is_fitted
 
-from .._judging.evidence import Evidence
 from .._metric.familiarity import Familiarity
 from .._metric.model import Metric
 from .._numerics.axes import principal_axes
 from .._numerics.vectors import unit_rows
-from .._runtime.model import Fit, Model
-from .._storage.format import public_in, stored_as
+from .._runtime.model import Fit
+from .._storage.format import public_in
 from .._typing import Array
 from .gaussian_process import FixedKernel
 from .pair_methods import PairMethods
-
-
-@stored_as("truncated model")
-@dataclass(frozen=True, eq=False)
-class Truncated(Model):
-    """The leading components of a model of higher rank."""
-
-    model: Model
-    axes: Array
-    held_out: Evidence
-
-    def vectors(self, X: Any) -> Array:
-        return unit_rows(self.model.vectors(X) @ self.axes)
-
-    def evidence(self) -> Any:
-        return self.held_out
-
-    def blank_rows(self, X: Any) -> Array:
-        return self.model.blank_rows(X)
+from .truncated import Truncated
 
 
 @public_in("sklearn_qqr")

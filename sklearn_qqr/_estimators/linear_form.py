@@ -17,6 +17,11 @@ class LinearForm(Similarity):
                 "Only a metric fitted with kernel='linear' has components_, intercept_ and a "
                 "Mahalanobis matrix. An embedding of 1 to 3 components is a map, and has none."
             )
+        if not self._input.takes_rows_as_given:
+            raise AttributeError(
+                "X had categories, text or gaps, which no matrix can take. For components_, encode "
+                "its columns first."
+            )
         if self._axes.shape[0] > self._axes.shape[1]:
             raise AttributeError(
                 "These coordinates are the first of a wider metric, so no matrix gives them. For "

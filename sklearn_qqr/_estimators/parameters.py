@@ -1,8 +1,10 @@
 """From an estimator's parameters to a fit."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 from sklearn.metrics.pairwise import kernel_metrics
 
 from .._checks import check_choice, check_count, check_positive, check_price, make_generator
@@ -123,20 +125,23 @@ def _chosen_model(
 
 
 def fit_labels_alone(
-    given: SimpleNamespace, output: Output, store: LabelStore, progress: Any
+    given: SimpleNamespace, output: Output, store: LabelStore, progress: Any, last_layout: Any
 ) -> tuple[str, Fit]:
     """Return the name of the model that ran, and its fit."""
     model, rank = _chosen_model(given, output, store, has_features=False)
     warn_if_seed_is_unused(model, given.random_state)
-    return model, fit_labels(store, _options(given, model, rank, progress))
+    options = _options(given, model, rank, progress)
+    if model == "map" and last_layout is not None:
+        options = replace(options, last_layout=last_layout(np.arange(store.n_objects)))
+    return model, fit_labels(store, options)
 
 
 def fit_features(
-    given: SimpleNamespace, output: Output, X: Any, store: LabelStore, progress: Any
+    given: SimpleNamespace, output: Output, X: Any, store: LabelStore, progress: Any, **others: Any
 ) -> tuple[str, Fit]:
-    """Return the name of the model that ran, and its fit."""
+    """Return the name of the model that ran, and its fit. `others` are further settings."""
     model, rank = _chosen_model(given, output, store, has_features=True)
-    settings = _settings(given, X, rank, progress)
+    settings = replace(_settings(given, X, rank, progress), **others)
     if model == "metric" and store.is_by_row:
         closed_form = "classes or targets, whose metric has a closed form"
         if given.tol != Budget.tol:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._estimators.kernel import Truncated
+from .._estimators.truncated import Truncated
 from .._maps.loss import Likelihood
 from .._maps.placement import Placing
 from .._metric.coordinates import Rows

@@ -1,15 +1,17 @@
 """Opening format 6, whose thresholds were also its cuts, and whose pictures were read otherwise."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from .._estimators.base import BaseQQR
+from .._estimators.embedding import QQREmbedding
 from .._estimators.input_modes import Features, LabelsAlone
 from .._judging.evidence import Evidence
 from .._judging.validation import NOTHING_HELD_OUT
-from .._maps.feature_map import FeatureMap
+from .._maps.feature_map import FeatureMap, vote
 from .._storage.format import State, stored_as
 from .._typing import Array
 from ..feature_extraction._image_features import ImageFeatures, PictureReader
@@ -36,7 +38,7 @@ class StretchingReader(PictureReader):
 @stored_as("version 6 feature map")
 @dataclass(frozen=True, eq=False)
 class VotingMap(FeatureMap):
-    """In formats 2 and 3, a map had held-out pairs of its own."""
+    """It put an object on its voters. In formats 2 and 3, it had held-out pairs of its own."""
 
     held_out: Evidence | None = None
 
@@ -47,6 +49,10 @@ class VotingMap(FeatureMap):
     def judged(self) -> Any:
         return self if self.held_out else self.metric
 
+    def _placed(self, vectors: Array) -> Array:
+        voters, _, weights = vote(vectors, self._known, self.points, self.radius, self.power)
+        return np.einsum("ni,nij->nj", weights, self.points[voters])
+
 
 BUILDERS = {"feature map": lambda **fields: VotingMap(**{"reach": np.inf, **fields})}
 
@@ -54,6 +60,8 @@ BUILDERS = {"feature map": lambda **fields: VotingMap(**{"reach": np.inf, **fiel
 def upgrade(owner: Any, state: State) -> State:
     if isinstance(owner, ImageFeatures):
         return state | {"_reader": StretchingReader()}
+    if isinstance(owner, QQREmbedding):
+        state = {"warm_start": False, **state}
     if not isinstance(owner, BaseQQR) or "thresholds_" not in state:
         return state
     scale, part_in_X = state.pop("_scale"), state.pop("_labels_of_X", None)
@@ -69,4 +77,6 @@ def upgrade(owner: Any, state: State) -> State:
             len(scale.own_levels or ()) == 2 and counts.any() and not counts[1]
         ),
         "_familiarity": None,
+        "_sample": None,
+        "_fitted_shape": BaseQQR._shape_parameters.fget(SimpleNamespace(**state)),  # type: ignore[attr-defined]
     }

@@ -17,7 +17,7 @@ from .._runtime.model import Fit, Settings
 from .._typing import Array
 from .affinities import View, neighbour_affinities, separations
 from .feature_layout import lay_out
-from .feature_map import FeatureMap, reach_of
+from .feature_map import VOTE_RADIUS, FeatureMap, reach_of
 from .solve import scale_for_sphere
 
 # This many objects are laid out, and the others are placed among them.
@@ -26,8 +26,6 @@ MAX_LAID_OUT = 2000
 MAX_ANCHORS = 200
 # With no more labels than this, the plain features count as much as the learned metric.
 FEW_LABELS = 50
-# Neighbours within about this distance on the map vote for the same place.
-VOTE_RADIUS = 1.0
 
 
 def _objects_to_lay_out(store: LabelStore, rng: np.random.Generator) -> Array:
@@ -84,6 +82,7 @@ def fit_feature_map(X: Any, store: LabelStore, settings: Settings) -> Fit:
         top_code=store.scale.high,
         n_dimensions=settings.rank - 1,
         budget=settings.budget,
+        start=settings.last_layout and settings.last_layout(chosen),
     )
     if not (descent.converged or settings.budget.was_stopped):
         complaints.append(

@@ -23,6 +23,7 @@ from .._numerics.lbfgs import Minimum, minimise
 from .._runtime.budget import Budget
 from .._runtime.threads import Crew
 from .._typing import Array
+from .starts import filled_layout
 
 FAR_WEIGHT, LABEL_WEIGHT = 25.0, 3.0
 # A pair's log odds of being alike: at the mean separation, and their fall for each deviation.
@@ -177,6 +178,17 @@ def classical_scaling(separations: Array, n_dimensions: int) -> Array:
     return np.asarray(points / (points.std() or 1))
 
 
+def _offset_and_slope(loss: FeatureLoss, points: Array) -> Array:
+    """Return the c and log k that suit these points, so that a descent need not move them first."""
+
+    def far(own: Array) -> tuple[float, Array]:
+        slope = float(np.exp(np.clip(own[1], -10, 10)))
+        found = loss.far(points, float(own[0]), slope)
+        return found.value, np.array([found.by_offset, found.by_slope * slope])
+
+    return minimise(far, np.zeros(2), 30, 1e-5, first_move=0.3).point
+
+
 def lay_out(
     affinities: Array,
     separations: Array,
@@ -185,12 +197,17 @@ def lay_out(
     top_code: int,
     n_dimensions: int,
     budget: Budget,
+    start: Any = None,
 ) -> tuple[Array, Minimum]:
-    """Return the points, and how the descent ended. Nothing is drawn at random."""
-    n = len(affinities)
+    """Return the points, and how the descent ended. `start` is a last layout, with NaN for gaps."""
+    n, is_warm = len(affinities), start is not None
     log_odds = TYPICAL_LOG_ODDS - LOG_ODDS_PER_DEVIATION * separations
     chances = np.ascontiguousarray(expit(log_odds).T, np.float32)
-    points = classical_scaling(separations, n_dimensions)
+    points = (
+        classical_scaling(separations, n_dimensions)
+        if start is None
+        else filled_layout(start, affinities + affinities.T)
+    )
     start = np.concatenate([[0, 0], points.ravel() / n**0.5]).astype(np.float32)
 
     def watch(n_iter: int, value: float) -> bool:
@@ -199,5 +216,7 @@ def lay_out(
     with Crew(n).at_work() as crew:
         loss = FeatureLoss(affinities, chances, pairs, pairs.codes / top_code, crew)
         max_iter = budget.max_iter or MAX_ITER
+        if is_warm:
+            start[:2] = _offset_and_slope(loss, points.astype(np.float32))
         found = minimise(loss, start, max_iter, 10 * budget.tol, first_move=0.3, watch=watch)
     return loss.points_of(found.point).astype(float), found

@@ -20,6 +20,10 @@ from .solve import PATCH_RADIUS, onto_sphere
 N_VOTERS = 10
 # A neighbour's vote falls with this power of its distance in the metric.
 VOTE_POWER = 14
+# A placed object stands at most this share of the map's width from its spot, so that it shows.
+SPREAD = 0.004
+# Neighbours within about this distance on the map vote for the same place.
+VOTE_RADIUS = 1.0
 # Past this many times the data's extent an object is an outlier.
 REACH = 2.0
 
@@ -33,18 +37,23 @@ def remoteness(points: Array, reach: float) -> Array:
     return np.maximum(np.square(points).sum(axis=1) / reach**2, 1)
 
 
-def place_among(vectors: Array, known: Array, points: Array, radius: float, power: float) -> Array:
-    """Put each vector where most of its nearest `known` ones lie, not at their mean."""
+def vote(
+    vectors: Array, known: Array, points: Array, radius: float, power: float
+) -> tuple[Array, Array, Array]:
+    """Find where most of each vector's nearest `known` ones lie, which is not at their mean.
+
+    Return those voters, their squared distances, and their shares.
+    """
     n_voters = min(N_VOTERS, len(known))
     products = vectors @ known.T
     voters = np.argpartition(products, -n_voters)[:, -n_voters:]
     squares = np.maximum(2 - 2 * np.take_along_axis(products, voters, 1), 1e-12)
     votes, spots = (squares.min(axis=1, keepdims=True) / squares) ** (power / 2), points[voters]
     agreement = np.exp(-np.square((spots[:, :, None] - spots[:, None]) / radius).sum(axis=3))
-    rows = np.arange(len(vectors))
     winners = np.einsum("nij,nj->ni", agreement, votes).argmax(axis=1)
-    weights = votes**2 * agreement[rows, winners] ** 2
-    return np.einsum("ni,nij->nj", weights, spots) / weights.sum(axis=1, keepdims=True)
+    nearness = agreement[np.arange(len(vectors)), winners] ** 2
+    weights = votes**2 * nearness
+    return voters, squares, weights / weights.sum(axis=1, keepdims=True)
 
 
 @stored_as("feature map")
@@ -74,12 +83,27 @@ class FeatureMap(Model):
     def _known(self) -> Array:
         return self.metric.vectors(self.known) if sparse.issparse(self.known) else self.known
 
+    @property
+    def layout_unit(self) -> float:
+        return self.radius / VOTE_RADIUS
+
+    def _placed(self, vectors: Array) -> Array:
+        """The vote gives a spot. The difference from the nearest voter moves an object off it."""
+        known = self._known
+        voters, squares, weights = vote(vectors, known, self.points, self.radius, self.power)
+        nearest = voters[np.arange(len(voters)), squares.argmin(axis=1)]
+        moves = (vectors - known[nearest]) @ self._scatter / np.sqrt(squares.mean(axis=1))[:, None]
+        spots = np.einsum("ni,nij->nj", weights, self.points[voters])
+        return np.asarray(spots + SPREAD * np.ptp(self.points, axis=0).max() * np.tanh(moves))
+
+    @cached_property
+    def _scatter(self) -> Array:
+        return np.random.default_rng(0).normal(size=(self._known.shape[1], self.points.shape[1]))
+
     def place(self, vectors: Array) -> Array:
         placed = np.empty((len(vectors), self.points.shape[1]))
         for batch in row_batches(len(vectors), 16 * len(self.points) + 8000):
-            placed[batch] = place_among(
-                vectors[batch], self._known, self.points, self.radius, self.power
-            )
+            placed[batch] = self._placed(vectors[batch])
         return placed
 
     def vectors(self, X: Any) -> Array:

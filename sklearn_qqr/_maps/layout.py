@@ -7,6 +7,7 @@ distances keep their order, and then sharpened as far as an anchor to that layou
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy import sparse
 
 from .._labels.levels import LOW, UNKNOWN
 from .._labels.sampling import Pairs, all_listed, listed_pairs, sample_pairs
@@ -16,7 +17,7 @@ from .._runtime.budget import Budget
 from .._typing import Array
 from .flatten import flatten
 from .loss import SKIN, Likelihood, MapLoss, Prior, repelling_pairs, squared_distances
-from .starts import inlier_masks, lay_out, link_graph
+from .starts import filled_layout, inlier_masks, lay_out, link_graph
 
 MAX_ITER = 3000
 STEPS_PER_ROUND = 30
@@ -32,6 +33,8 @@ ANCHOR = 20_000
 RIDGE = 2.0
 # Past this size only the best start is tried: a folded one has many close pairs, and is slow.
 MAX_OBJECTS_FOR_ALL_STARTS = 2000
+# A fresh layout replaces the last one if its loss is lower by this share.
+CLEAR_GAIN = 0.1
 
 
 @dataclass(frozen=True)
@@ -151,6 +154,18 @@ class MapFit:
         start, inliers = min(self._starts(n_dimensions), key=lambda start: start[0].loss)
         start = replace(start, prior=Prior(start.points, self.ridge))
         return self.relax(start, FLATTENED, inliers, n_rounds=1).points
+
+    def layout_from(self, last: Array) -> Layout:
+        """Go on from a last layout, unless a fresh one meets the labels clearly better."""
+        n, links = self.store.n_objects, self.links
+        ties = sparse.csr_array((links.weights, (links.first, links.second)), (n, n))
+        points = filled_layout(last, ties + ties.T)
+        warm = Layout(points, self._radii(points), Prior(points, self.anchor))
+        both = self.relax(warm, self.likelihood, links), self.layout(last.shape[1])
+        kept, fresh = (
+            self._scored(Layout(own.points, own.radii), self.likelihood).loss for own in both
+        )
+        return both[fresh < kept - CLEAR_GAIN * abs(kept)]
 
     def layout(self, n_dimensions: int) -> Layout:
         """Relax each start, and finish the best."""

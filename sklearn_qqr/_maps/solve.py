@@ -92,13 +92,19 @@ def solve_map(
     C: float | None,
     budget: Budget,
     rng: np.random.Generator,
+    last: Array | None = None,
 ) -> Outcome:
     instead = "If the numbers in the pairs are identifiers, build the labels with names='ids'."
     require_memory(
         BYTES_PER_OBJECT * store.n_objects, f"A map of {store.n_objects:,} objects", instead
     )
     fit = MapFit(store, budget, rng, wanted, C or 1.0)
-    layout = fit.layout(min(rank, store.n_objects) - 1)
+    n_dimensions = min(rank, store.n_objects) - 1
+    layout = (
+        fit.layout_from(last)
+        if last is not None and last.shape[1] == n_dimensions
+        else fit.layout(n_dimensions)
+    )
     points = layout.points - layout.points.mean(axis=0)
     scale = scale_for_sphere(points)
     points = scale * points @ principal_axes(points, centred=False)

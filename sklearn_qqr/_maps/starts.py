@@ -1,6 +1,7 @@
 """Starting layouts: classical scaling of distances along the links."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -135,3 +136,13 @@ def lay_out(graph: sparse.csr_array, n_dimensions: int, rng: np.random.Generator
     points[order] = np.vstack(layouts)
     # Objects with the same links start at the same place, where no force could part them.
     return points + 0.02 * rng.normal(size=points.shape)
+
+
+def filled_layout(points: Array, ties: Any) -> Array:
+    """Put each object that has no place (NaN) at the mean of those that it is tied to."""
+    is_placed = ~np.isnan(points[:, 0])
+    known = np.nan_to_num(points)
+    means = ties @ known / np.maximum(ties @ is_placed.astype(float), 1e-30)[:, None]
+    # Two objects on one spot would have no slope to part them.
+    scatter = 0.01 * np.random.default_rng(0).normal(size=points.shape)
+    return np.where(is_placed[:, None], known, means + scatter)

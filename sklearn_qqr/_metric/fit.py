@@ -104,7 +104,7 @@ class MetricFit:
 
 def learn_metric(X: Any, store: LabelStore, settings: Settings) -> MetricFit:
     task, budget = Task(store, settings), settings.budget
-    sample, mode = task.sample(X), kernel_mode(settings.kernel, settings.gamma)
+    sample, mode = task.sample(X), kernel_mode(settings.kernel, settings.gamma, settings.block_of)
     cv = task.object_folds(sample, X[sample.objects])
     fold_sets = task.fold_sets(sample, cv)
     supervision = supervision_for(store, sample.targets, task.aims, settings.C)
@@ -132,9 +132,9 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings) -> MetricFit:
 
     # The folds choose the scaling, and how far to whiten. Whitening acts on every object, so
     # classes that it never saw judge it if they can.
-    frame, class_cv = geometries.choose_frame(cv), task.class_folds(sample)
+    frame, class_cv = geometries.choose_frame(cv, fold_sets), task.class_folds(sample)
     judges = (cv, fold_sets) if class_cv is None else (class_cv, task.fold_sets(sample, class_cv))
-    strength = frame.whitening.choose_strength(*judges)
+    strength = frame.whitening.choose_strength(*judges, frame.block_of)
     was_stopped = budget.report(1, "chose the geometry")
     if not (cv.weights.any() and all(len(train.pairs) for train in fold_sets)):
         return untaught(geometries.plain_frame, geometries.plain_frame.plain_strength)
@@ -174,7 +174,7 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings) -> MetricFit:
     last, batches = with_all_rows(task, sample, last, X)
     last = kernels.finish(directions.finish(last, direction), kernel, batches)
     last = with_rows_left_out(last, sample.targets, kernel.ridge / settings.C)
-    is_plain = not (strength or steps or weight)
+    is_plain = not (strength or steps or weight) and frame.block_of is None
     has_room = concordance(folds.values, cv.pairs) < NEARLY_PERFECT
     return finished(last, folds, True, NO_BETTER_THAN_PLAIN * (is_plain and has_room))
 

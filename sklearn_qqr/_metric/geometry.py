@@ -7,10 +7,12 @@ closed form, and only the strength is chosen, by held-out scores.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh
 
+from .._columns.weights import column_factors
 from .._judging.choosing import best_of, surely_best, until_no_gain
 from .._judging.cross_validation import CrossValidation, Fold, Products
 from .._labels.levels import LOW
@@ -41,6 +43,7 @@ class Geometry:
     factors: Array  # (n_shrunk,)
     scale: float = 1.0
     origin: Array | None = None  # (width,)
+    weights: Array | None = None  # (width,): those of a table's blocks, which act before all else
 
     def from_origin(self, whitened: Array) -> Array:
         if self.origin is None:
@@ -48,7 +51,11 @@ class Geometry:
         shrinkage = float(1 + self.origin @ self.origin) ** -0.5
         return (whitened - self.origin.astype(whitened.dtype)) * shrinkage
 
+    def weigh(self, points: Array) -> Array:
+        return points if self.weights is None else points * self.weights.astype(points.dtype)
+
     def whiten(self, points: Array) -> Array:
+        points = self.weigh(points)
         axes, changes = self.axes.astype(points.dtype), (self.factors - 1).astype(points.dtype)
         return self.scale * (points + (points @ axes * changes) @ axes.T)
 
@@ -74,36 +81,61 @@ class Whitening:
         self.origin = replace(coordinates, limits=None)(zeros).points[0].astype(np.float32)
         self.strengths = row_kind.strengths(self.origin)
 
-    def _within_pairs(self, pairs: Pairs) -> tuple[Array, Array]:
+    def _within_pairs(self, inside: Array, pairs: Pairs) -> tuple[Array, Array]:
         similar = most_similar(pairs)
-        differences = self.inside[similar.first] - self.inside[similar.second]
+        differences = inside[similar.first] - inside[similar.second]
         values, axes = eigh(differences.T @ differences, driver="evd", check_finite=False)
         return np.maximum(values, 0) / (values.mean() or 1), axes
 
-    def _by_strength(self, fold: Fold, train: TrainingSet, outside: Array) -> Iterator[Products]:
-        shares, axes = self._within_pairs(train.pairs)
-        turned = self.inside @ axes
-        rest = fold.products(outside)
+    def _weighted(self, train: TrainingSet, block_of: Array | None) -> tuple[Any, Array, Array]:
+        """Return the weights that these labels give any blocks, the points, and their inside."""
+        if block_of is None:
+            return None, self.points, self.inside
+        weights = column_factors(self.points, block_of, train.pairs, train.n_labels)
+        return weights, self.points * weights, self.points * weights @ self.subspace
+
+    def _by_strength(
+        self, fold: Fold, train: TrainingSet, block_of: Array | None
+    ) -> Iterator[Products]:
+        _, points, inside = self._weighted(train, block_of)
+        shares, axes = self._within_pairs(inside, train.pairs)
+        turned = inside @ axes
+        rest = fold.products(self.row_kind.unwhitened_columns(points, inside @ self.subspace.T))
         for strength in self.strengths:
             if strength is None:
-                yield fold.products(self.points - self.origin)
+                yield fold.products(points - self.origin)
             else:
                 yield rest + fold.products(turned * (1 + strength * shares) ** -0.5)
 
-    def choose_strength(self, cv: CrossValidation, fold_sets: list[TrainingSet]) -> Strength:
+    def _scores(
+        self, cv: CrossValidation, fold_sets: list[TrainingSet], block_of: Array | None
+    ) -> Iterator[Array]:
+        by_fold = map(self._by_strength, cv.folds, fold_sets, [block_of] * len(fold_sets))
+        return map(cv.scores, zip(*by_fold, strict=True))
+
+    def are_weights_better(
+        self, cv: CrossValidation, fold_sets: list[TrainingSet], block_of: Array
+    ) -> bool:
+        scores = [next(self._scores(cv, fold_sets, own)) for own in (None, block_of)]
+        return bool(cv.weights.any() and best_of(scores, cv.weights, cv.groups))
+
+    def choose_strength(
+        self, cv: CrossValidation, fold_sets: list[TrainingSet], block_of: Array | None = None
+    ) -> Strength:
         if len(self.strengths) == 1:
             return self.strengths[0]
-        outside = self.row_kind.unwhitened_columns(self.points, self.inside @ self.subspace.T)
-        by_fold = map(self._by_strength, cv.folds, fold_sets, [outside] * len(fold_sets))
-        scores = map(cv.scores, zip(*by_fold, strict=True))
+        scores = until_no_gain(self._scores(cv, fold_sets, block_of), cv.weights)
         # Even the first step from a cosine moves every row far, so it must be a sure gain.
         choose = surely_best if self.strengths[0] is None else best_of
-        return self.strengths[choose(until_no_gain(scores, cv.weights), cv.weights, cv.groups)]
+        return self.strengths[choose(scores, cv.weights, cv.groups)]
 
-    def geometry(self, strength: Strength, train: TrainingSet) -> Geometry:
-        geometry = Geometry(self.coordinates, self.subspace[:, :0], np.empty(0))
+    def geometry(
+        self, strength: Strength, train: TrainingSet, block_of: Array | None = None
+    ) -> Geometry:
+        weights, _, inside = self._weighted(train, block_of)
+        geometry = Geometry(self.coordinates, self.subspace[:, :0], np.empty(0), weights=weights)
         if strength:
-            shares, axes = self._within_pairs(train.pairs)
+            shares, axes = self._within_pairs(inside, train.pairs)
             kept = strength * shares > 1e-4
             factors = (1 + strength * shares[kept]) ** -0.5
             geometry = replace(geometry, axes=self.subspace @ axes[:, kept], factors=factors)

@@ -21,10 +21,14 @@ from .training_sets import TrainingSet
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Rows under one scaling of the columns, and the `whitening` that they may get."""
+    """Rows under one scaling of the columns, and the `whitening` that they may get.
+
+    With `block_of`, each fit first weights those blocks of columns by its own labels.
+    """
 
     rows: Rows
     whitening: Whitening
+    block_of: Array | None = None
 
     @property
     def plain_strength(self) -> Strength:
@@ -54,7 +58,10 @@ class GeometryStage:
         """The scaling that the features alone suggest."""
         return self._frame(self._scalings[0])
 
-    def choose_frame(self, cv: CrossValidation) -> Frame:
+    def choose_frame(self, cv: CrossValidation, fold_sets: list[TrainingSet]) -> Frame:
+        if (block_of := self._mode.block_of) is not None:
+            is_weighted = self.plain_frame.whitening.are_weights_better(cv, fold_sets, block_of)
+            return replace(self.plain_frame, block_of=block_of) if is_weighted else self.plain_frame
         scaling = choose_scaling(self._scalings, self._tamed, cv)
         return self.plain_frame if scaling is self._scalings[0] else self._frame(scaling)
 
@@ -62,7 +69,7 @@ class GeometryStage:
         """Return the metric that is only whitened, by these labels."""
         return Metric(
             given_kernel=self._given_kernel,
-            geometry=frame.whitening.geometry(strength, train),
+            geometry=frame.whitening.geometry(strength, train, frame.block_of),
             is_affine=self._mode.is_affine,
             shared=self.row_kind.shared_length(self._aims),
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._typing import Array
-from .coordinates import CellLimits, Coordinates
+from .coordinates import MAX_WIDTH, CellLimits, Coordinates
 from .kernels import GivenKernel
 from .regression import Basis
 from .relevance import count_rounds
@@ -20,6 +20,8 @@ class KernelMode:
     """Unless a mode says otherwise, the features are scaled and the kernel part is linear."""
 
     is_affine = False
+    # For an encoded table, the block of each column.
+    block_of: Array | None = None
 
     def given_kernel(self, X: Any, objects: Array) -> GivenKernel | None:
         """Return what turns rows into features, if they are none yet."""
@@ -60,6 +62,22 @@ class Adaptive(KernelMode):
         return count_rounds(n_labels, width)
 
 
+class OnBlocks(Adaptive):
+    """The default on an encoded table, whose columns are bounded and scaled already."""
+
+    def __init__(self, block_of: Array) -> None:
+        self.block_of = block_of
+
+    def limits(self, rows: Any) -> CellLimits | None:
+        return None
+
+    def scalings(self, rows: Any) -> list[Coordinates]:
+        return scalings(rows, may_standardise=False, may_bend=False)
+
+    def row_kind(self, scaling: Coordinates) -> RowKind:
+        return row_kind(scaling, may_bend=False)
+
+
 class Linear(KernelMode):
     """The metric is one matrix, so it has no landmarks and treats no row apart."""
 
@@ -83,7 +101,12 @@ class Given(KernelMode):
         return scalings(rows, may_standardise=False, may_bend=False)
 
 
-def kernel_mode(kernel: str | Callable[..., float], gamma: float | None) -> KernelMode:
+def kernel_mode(
+    kernel: str | Callable[..., float], gamma: float | None, block_of: Array | None = None
+) -> KernelMode:
     if kernel == "linear":
         return Linear()
-    return Adaptive() if kernel == "rbf" and gamma is None else Given(kernel, gamma)
+    if kernel != "rbf" or gamma is not None:
+        return Given(kernel, gamma)
+    # Wider rows are hashed, which mixes their blocks.
+    return Adaptive() if block_of is None or len(block_of) > MAX_WIDTH else OnBlocks(block_of)

@@ -25,7 +25,7 @@ class Rotation:
     __array_ufunc__ = None
 
     @classmethod
-    def onto_leading_axes(cls, points: Array, scale: float) -> "Rotation":
+    def onto_leading_axes(cls, points: Array) -> "Rotation":
         """The first columns are principal components, and all are in order of their variance."""
         (packed, taus), _ = linalg.qr(leading_axes(points, N_LEADING, centred=True), mode="raw")
         reflectors = (np.tril(packed, -1) + np.eye(*packed.shape))[:, taus != 0]
@@ -34,7 +34,7 @@ class Rotation:
         plain = cls(reflectors, mixing, np.arange(len(packed)), np.ones(len(packed)))
         turned = plain._reflect(points)
         order = np.argsort(-turned.var(axis=0), kind="stable")
-        return replace(plain, order=order, scales=scale * fixed_signs(turned)[order])
+        return replace(plain, order=order, scales=fixed_signs(turned)[order])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -43,6 +43,9 @@ class Rotation:
     def _reflect(self, vectors: Array) -> Array:
         turned = vectors @ self.reflectors @ self.mixing @ self.reflectors.T
         return np.subtract(vectors, turned, out=turned)
+
+    def __mul__(self, factor: float) -> "Rotation":
+        return replace(self, scales=factor * self.scales)
 
     def __rmatmul__(self, vectors: Array) -> Array:
         turned = self._reflect(vectors).take(self.order, axis=-1)

@@ -35,6 +35,11 @@ class LabelModel(Model):
     result: QQRResult
     placing: Placing
 
+    @property
+    def layout_unit(self) -> float:
+        """On a map, the distance past which a pair is low."""
+        return float(np.sqrt(max(2 - 2 * self.result.a / self.result.R, 1e-16)))
+
     def place(self, n_new: int, labels: Pairs) -> Array:
         result = self.result
         vectors, thresholds = unit_rows(result.factor), result.thresholds / result.R

@@ -54,6 +54,8 @@ class Options:
     random_state: Any = 0
     verbose: bool = False
     on_progress: Progress | None = None
+    # Where an estimator's last map had the objects, with NaN for new ones.
+    last_layout: Array | None = None
 
     def __post_init__(self) -> None:
         check_positive("tol", self.tol)
@@ -156,7 +158,7 @@ def run(store: LabelStore, options: Options) -> tuple[QQRResult, list[str]]:
             assert rank is not None
             wanted = rule.at(0.5) if options.gives_thresholds else None
             rng = make_generator(options.random_state)
-            outcome = solve_map(store, rank, wanted, C, budget, rng)
+            outcome = solve_map(store, rank, wanted, C, budget, rng, options.last_layout)
         elif solver == "sparse":
             start = _start_from(options.warm_start, store, rule)
             solver, outcome = solve_sparsely(store, rule, C, R, budget, start)

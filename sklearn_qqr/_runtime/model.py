@@ -27,6 +27,10 @@ class Settings:
     budget: Budget
     rng: np.random.Generator
     n_threads: int = 1
+    # For an encoded table, the block of each column.
+    block_of: Array | None = None
+    # Given some objects, returns where the last map had them, in the layout's own units.
+    last_layout: Callable[[Array], Array] | None = None
 
 
 class Model:

@@ -46,6 +46,8 @@ def _to_plain(value: Any) -> Any:
         return {TAG: _TAGS[type(value)], **parts}
     if isinstance(value, dict) and not all(isinstance(key, str) for key in value):
         return {TAG: "mapping", "items": [*value.items()]}  # skops takes only text as keys
+    if type(value) is tuple and value and type(value[0]) in _TAGS:
+        return {TAG: "tuple", "items": [*map(_to_plain, value)]}
     if sparse.issparse(value):
         rows = value.tocsr()
         return {
@@ -66,6 +68,8 @@ def from_plain(value: Any, builders: Builders) -> Any:
         return value
     if (tag := value[TAG]) == "mapping":
         return dict(value["items"])
+    if tag == "tuple":
+        return tuple(from_plain(item, builders) for item in value["items"])
     if tag == "sparse":
         return sparse.csr_array(value["arrays"], shape=value["shape"])
     if tag not in builders and tag not in _CLASSES:

@@ -42,6 +42,9 @@ def draw_thumbnails(
     ax: Any, points: Array, images: list[Any], colours: Any, size: float
 ) -> list[Any]:
     boxes, pitch = import_extra("matplotlib.offsetbox"), size + 2 * FRAME_POINTS + 1
+    # The caption takes its room below the axes before they are filled.
+    below = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
+    note = ax.annotate("pictures", (0.5, 0), (0, -2), ha="center", size=8, color="0.4", **below)
     settle_layout(ax)
     ax.margins(min(pitch / 72 / inches(ax).min(), 0.4))
     settle_layout(ax)
@@ -60,17 +63,9 @@ def draw_thumbnails(
         box.set_in_layout(False)
         drawn.append(ax.add_artist(box))
     if len(drawn) < len(points):
-        note = f"{len(drawn):,} of {len(points):,} pictures have room. to_html shows them all."
-        ax.text(
-            0.5,
-            0,
-            note,
-            transform=ax.transAxes,
-            ha="center",
-            va="bottom",
-            zorder=4,
-            size=8,
-            backgroundcolor="white",
-            color="0.4",
-        ).set_in_layout(False)
+        note.set_text(
+            f"{len(drawn):,} of {len(points):,} pictures have room. to_html shows them all."
+        )
+    else:
+        note.remove()
     return drawn

@@ -66,17 +66,16 @@ const openDoubts = () => status.doubts.filter((pair) => !reviewed.has(String(pai
 function reportSettling({ changes, limit, settled }) {
   const [count, change] = changes.at(-1) || [], height = (value) => 58 - 56 * Math.sqrt(Math.min(value, 1));
   const [band, line] = byId("settling").querySelector("svg").children;
-  byId("settling").hidden = changes.length < 2;
   line.setAttribute("points", changes.map(([at, value]) => `${300 * at / count},${height(value)}`).join(" "));
   band.setAttribute("y", height(limit ?? 0));
   band.setAttribute("height", limit === null ? 0 : 60);
   document.body.classList.toggle("settled", settled);
-  byId("span").textContent = count;
   const said = count ? [`The later half of your answers changed the result by ${Math.round(100 * change)}\u00a0%.`] : [];
   // Only groups have a limit. No rule foretells what more answers would do for a map.
   if (!question) said.push("No questions are left, so you can finish.");
   else if (settled) said.push("It has settled, so you can finish.");
-  else if (limit !== null && !count) said.push("This will say when more answers have stopped changing the result.");
+  else if (!count && limit === null) said.push("From ten answers on, this will say how much they change the map.");
+  else if (!count) said.push("This will say when more answers have stopped changing the result.");
   else if (limit !== null) said.push(`It is ${change > limit ? "still changing" : "too early to tell"}, so keep answering.`);
   byId("verdict").textContent = said.join(" ");
 }

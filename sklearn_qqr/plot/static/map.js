@@ -82,7 +82,7 @@ function makeMap(holder) {
       const isInWay = ([u, v]) => Math.abs(u - x) < wide + 8 && Math.abs(v - y) < high;
       if ([-1, 0, 1].some((step) => rows.get(row + step)?.some(isInWay))) continue;
       rows.set(row, [...(rows.get(row) || []), [x, y]]);
-      const letters = [...data.tags[at]], text = letters.length > 25 ? `${letters.slice(0, 24).join("")}…` : data.tags[at];
+      const text = data.tags[at];
       const start = isLeft ? x + Math.max(wide - pen.measureText(text).width, 0) : x;
       pen.strokeText(text, start, y + 4, wide);
       pen.fillText(text, start, y + 4, wide);
@@ -144,6 +144,8 @@ function makeMap(holder) {
     const parts = [data.caption, `${nInView} of ${data.points.length} in view.`];
     if (data.pictures && nPictures < nInView) parts.push(`${nPictures} have room for a picture: zoom in for more.`);
     if (found) parts.push(`${found.length} found${found.length && search.value ? "; Enter goes to each" : ""}.`);
+    const nHidden = data.pictures && found ? found.length - laidOut().filter(([at]) => marked.has(at)).length : 0;
+    if (nHidden) parts.push(`${nHidden} of those lie beneath others, and are saved too.`);
     note.textContent = parts.filter(Boolean).join(" ");
     Object.assign(holder.dataset, { inView: nInView, pictures: nPictures, zoom });
   }
@@ -159,12 +161,17 @@ function makeMap(holder) {
     tipName.textContent = data.names[at];
     large.style.display = data.pictures ? "" : "none";
     if (data.pictures) large.src = data.pictures[at];
-    const [width, height] = size(), isRight = x > width / 2, isLow = y > height / 2;
-    Object.assign(tip.style, {
-      left: isRight ? "" : `${x + 20}px`, right: isRight ? `${width - x + 20}px` : "",
-      top: isLow ? "" : `${Math.max(0, Math.min(y, height - 310))}px`,
-      bottom: isLow ? `${Math.max(0, Math.min(height - y, height - 310))}px` : "",
-    });
+    placeTip([x, y]);
+    large.onload = () => placeTip([x, y]);
+  }
+
+  // The card keeps to the part of the map that is on the screen.
+  function placeTip([x, y]) {
+    const [width, height] = size(), frame = stage.getBoundingClientRect(), isRight = x > width / 2;
+    const top = Math.max(-frame.top, 0), bottom = Math.min(innerHeight - frame.top, height);
+    large.style.maxHeight = `${Math.max(bottom - top - tipName.offsetHeight - 20, 40)}px`;
+    Object.assign(tip.style, { left: isRight ? "" : `${x + 20}px`, right: isRight ? `${width - x + 20}px` : "" });
+    tip.style.top = `${Math.max(top, Math.min(y, bottom - tip.offsetHeight - 2))}px`;
   }
 
   function under(spot) {
@@ -235,12 +242,12 @@ function makeMap(holder) {
     mark(inside.length ? inside : null, false);
   }
 
-  holder.addEventListener("keydown", (event) => {
+  addEventListener("keydown", (event) => {
     if (event.key !== "Escape") return;
     pointers.clear();
     [lasso, search.value, lassoButton.ariaPressed] = [null, "", "false"];
     mark(null, found === favoured);
-    canvas.focus();
+    if (holder.contains(event.target)) canvas.focus();
   });
 
   lassoButton.onclick = () => { lassoButton.ariaPressed = String(lassoButton.ariaPressed !== "true"); };
