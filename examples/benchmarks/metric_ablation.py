@@ -48,7 +48,7 @@ SWITCHES = {
         {"learners.COLUMN_STRIDE": 0.0, "learners.RARITY_STRIDE": 0.0},
     ),
     "linear part": (ON_PAIRS[1:], {"learners.LINEAR_STRIDE": 0.0}),
-    "kernel part": (ON_ALL, {"selection.WEIGHTS": (0.0,)}),
+    "kernel part": (ON_ALL, {"selection.WEIGHTS": (0.0, 0.0)}),
     "its relevance": (ON_ALL, {"relevance.N_ROUNDS": 0}),
     "its choice of ridge": (ON_ALL, {"kernel_stage.RIDGES": (0.2,)}),
     "its mean shift": (ON_PAIRS, {"pair_regression.N_SHIFTS": 0}),

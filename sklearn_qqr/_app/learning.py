@@ -1,6 +1,5 @@
 """Fitting the public estimator to the answers."""
 
-
 from .. import PairLabels
 from .answers import UNSURE, Answers
 

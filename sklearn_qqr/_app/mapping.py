@@ -83,7 +83,8 @@ def short_tags(names: list[str]) -> list[str]:
             tag = name
             if shared and len(name) > DRAWN_CHARACTERS:
                 word_start = max(name.rfind(" ", 0, shared + 1) + 1, shared - KEPT_START)
-                tag = f"{name[:KEPT_START]}…{name[min(word_start, len(name) - DRAWN_CHARACTERS + KEPT_START + 1) :]}"
+                latest = len(name) - DRAWN_CHARACTERS + KEPT_START + 1
+                tag = f"{name[:KEPT_START]}…{name[min(word_start, latest) :]}"
             tags[name] = tag if len(tag) <= DRAWN_CHARACTERS else f"{tag[: DRAWN_CHARACTERS - 1]}…"
     return [tags[name] for name in names]
 

@@ -49,8 +49,8 @@ class Quantiles:
         values = np.unique(np.append(fitted.fit(known).quantiles_, [known.min(), known.max()]))
         # Equal numbers stand in the middle of their share.
         ordered = np.sort(known.ravel())
-        ends = (np.searchsorted(ordered, values, side) for side in ("left", "right"))  # type: ignore[call-overload]
-        return cls(values, sum(ends) / (2 * len(known)), len(known) < len(numbers), is_time)
+        ends = np.searchsorted(ordered, values, "left") + np.searchsorted(ordered, values, "right")
+        return cls(values, ends / (2 * len(known)), len(known) < len(numbers), is_time)
 
     def __call__(self, column: Column) -> Array:
         numbers = column.days() if self.is_time else column.numbers()

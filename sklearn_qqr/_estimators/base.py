@@ -172,11 +172,12 @@ class BaseQQR(
         try:
             self._forget()
             labels = y, pairs, must_link, cannot_link
-            return self._learn(X, y, *INPUT_MODES[self.input].read(self, X, labels), last)
+            mode, rows, store = INPUT_MODES[self.input].read(self, X, labels)
+            return self._learn(X, y, mode, rows, store, last)
         except BaseException:
             # An index depends on the last fit's axes, so a failed refit must not lose them.
             if last is not None:
-                vars(self).update(before)
+                self.__dict__.update(before)
             raise
 
     def _last_fit(self) -> LastFit | None:

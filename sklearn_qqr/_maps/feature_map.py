@@ -21,7 +21,7 @@ N_VOTERS = 10
 # A neighbour's vote falls with this power of its distance in the metric.
 VOTE_POWER = 14
 # A placed object stands at most this share of the map's width from its spot, so that it shows.
-SPREAD = 0.004
+SPREAD = 0.002
 # Neighbours within about this distance on the map vote for the same place.
 VOTE_RADIUS = 1.0
 # Past this many times the data's extent an object is an outlier.

@@ -15,7 +15,7 @@ from sample_sources import HOSTILE, chromium, labelling, qqr, write_pictures, wr
 from sklearn_qqr import PairLabels, read_labels
 from sklearn_qqr._app.answers import AnswersFile
 from sklearn_qqr._app.features import open_source
-from sklearn_qqr._app.learning import Mapper
+from sklearn_qqr._app.mapper import Mapper
 from sklearn_qqr.plot import MapDisplay
 
 expect.set_options(timeout=60_000)
@@ -76,7 +76,11 @@ def test_pictures_are_labelled_by_keyboard_and_a_kill_loses_nothing(page, tmp_pa
         learned, plain = map(float, page.locator("#quality output").all_inner_texts())
         # The questions depend on when the fits end, so the figures are worked out from the file.
         source, X = open_source([folder])
-        fit = Mapper(X).draw(AnswersFile(Path("answers.csv"), source).read()).fit
+        fit = (
+            Mapper(source, X, path := Path("answers.csv"))
+            .draw(AnswersFile(path, source).read())
+            .fit
+        )
         truths = [fit.validation_scores_[kind] for kind in ("learned", "plain")]
         assert [learned, plain] == pytest.approx(truths, abs=0.006)
         expect(page.locator("#verdict")).to_have_text(re.compile(r"result by \d+\s%\.$"))

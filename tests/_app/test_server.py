@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from queue import SimpleQueue
 from urllib.parse import urlparse, urlsplit
@@ -15,7 +16,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sample_records import people, worn_people
-from sample_sources import labelling, write_pictures, write_shops
+from sample_sources import labelling, qqr, write_pictures, write_shops
 from scipy.linalg import orthogonal_procrustes
 
 from sklearn_qqr import QQREmbedding
@@ -23,7 +24,7 @@ from sklearn_qqr._app.answers import AnswersFile
 from sklearn_qqr._app.console import as_typed
 from sklearn_qqr._app.features import open_source
 from sklearn_qqr._app.jobs import PictureJob
-from sklearn_qqr._app.mapping import map_labels
+from sklearn_qqr._app.mapping import map_labels, short_tags
 from sklearn_qqr._app.server import browser_at, make_app, make_server
 from sklearn_qqr._app.session import Session
 from sklearn_qqr._app.settling import Rule, Settling, change_of_groups
@@ -144,28 +145,61 @@ def test_ctrl_c_says_what_is_saved_and_what_to_run(tmp_path):
     assert shlex.join(["qqr", "match", *given]) in said
 
 
-def test_a_map_lies_the_same_way_after_more_answers_and_a_restart(tmp_path):
-    source, X = open_source([write_pictures(tmp_path / "in")])
-    job, answers, shown = PictureJob(source, X), {}, []
-    for count in range(13):
-        if count % 6 == 0:
-            job.steps[0](answers)
-            shown.append(np.array(job.map["points"]))
+def picture_job(folder):
+    source, X = open_source([folder])
+    return PictureJob(source, X, AnswersFile(Path("answers.csv"), source))
+
+
+@pytest.mark.slow
+def test_a_map_holds_still_over_sixty_answers_and_a_restart(tmp_path):
+    job, answers, shown = picture_job(folder := write_pictures(tmp_path / "in")), {}, []
+    for _ in range(60):
         one, other = pair = next(job.upcoming(answers))
         answers = answers | {pair: "high" if one % 2 == other % 2 else "low"}
-    for later in shown[1:]:
-        assert_allclose(orthogonal_procrustes(later, shown[0])[0], np.eye(2), atol=1e-3)
-    restarted = PictureJob(source, X)
-    restarted.steps[0](dict([*answers.items()][:12]))
-    assert_array_equal(restarted.map["points"], shown[-1])
+        job.steps[0](answers)
+        shown.append(np.array(job.map["points"]) - np.mean(job.map["points"], axis=0))
+    for before, after in pairwise(shown):
+        assert_allclose(orthogonal_procrustes(after, before)[0], np.eye(2), atol=1e-3)
+    moves = np.median(np.linalg.norm(np.diff(shown[30:], axis=0), axis=2), axis=1)
+    assert np.median(moves) < 0.2 * np.sqrt(np.square(shown[-1]).sum(axis=1).mean())
+    downloaded = np.loadtxt(
+        job.file("map.csv", answers).splitlines()[1:], delimiter=",", usecols=(1, 2)
+    )
+    assert_allclose(downloaded, job.map["points"], atol=1e-6)
+
+    (restarted := picture_job(folder)).steps[0](answers)
+    assert_array_equal(restarted.map["points"], job.map["points"])
+    (edited := picture_job(folder)).steps[0](dict([*answers.items()][1:]))
+    points = np.array(edited.map["points"])
+    assert_allclose(
+        orthogonal_procrustes(points - points.mean(axis=0), shown[-1])[0], np.eye(2), atol=1e-3
+    )
+
+
+def test_long_names_keep_the_place_where_they_differ():
+    names = [
+        f"Chicago Public Schools Early Center {end}" for end in ("North", "South Annex", "South")
+    ]
+    tags = short_tags([*names, "Short", "A long name that is like no other here"])
+    assert len({*tags}) == 5
+    assert max(map(len, tags)) <= 25
+    assert [tags[0][-5:], tags[1][-5:], tags[3], tags[4][:11]] == [
+        "North",
+        "Annex",
+        "Short",
+        "A long name",
+    ]
+
+
+def test_a_map_is_drawn_beside_another_sources_answers(tmp_path, capsys):
+    Path("answers.csv").write_text("first,second,label\na.png,b.png,high\n")
+    qqr("map", write_shops(tmp_path)[0], "-o", "map.csv")
+    assert "about another source" in capsys.readouterr().out
+    assert len(Path("map.csv").read_text().splitlines()) == 81
 
 
 def test_a_round_of_the_map_is_one_fit(tmp_path, monkeypatch):
-    job, fits, fit = (
-        PictureJob(*open_source([write_pictures(tmp_path / "in")])),
-        [],
-        QQREmbedding.fit,
-    )
+    job, fits, fit = picture_job(write_pictures(tmp_path / "in")), [], QQREmbedding.fit
     answers = {(at, at + 1 + at % 2): ("low", "high")[at % 2] for at in range(31)}
     for step in job.steps:
         step(dict([*answers.items()][:30]))

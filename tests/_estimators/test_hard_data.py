@@ -185,7 +185,7 @@ def test_bad_fit_arguments():
     for arguments, message in [
         ((X,), "no labels"),
         ((X, np.where(y, X[:, 0], np.inf)), "finite numbers"),
-        ((np.where(X > 1, np.nan, X), y), "NaN"),
+        ((np.where(X > 1, np.inf, X), y), "infinity"),
         ((X, PairLabels.from_classes(y[:30])), "X has 36 rows, but y covers 30"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -13,7 +13,7 @@ from sklearn.preprocessing import FunctionTransformer, normalize
 
 from sklearn_qqr import PairLabels, QQREmbedding
 from sklearn_qqr._labels.sampling import Pairs
-from sklearn_qqr._metric import learners, supervision
+from sklearn_qqr._metric import learners, selection
 from sklearn_qqr._metric.descent import similarities_and_backward
 from sklearn_qqr._metric.loss import IntervalLoss
 from sklearn_qqr._numerics.rotation import Rotation
@@ -62,7 +62,7 @@ def fitted():
 @switches_learning_off
 @pytest.mark.slow
 def test_the_linear_part_learns_near_misses_and_keeps_search(monkeypatch):
-    monkeypatch.setattr(supervision, "WEIGHTS", (0.0,))
+    monkeypatch.setattr(selection, "WEIGHTS", (0.0, 0.0))
     new, fitted = paraphrases(1), QQREmbedding().fit(paraphrases(0), LABELS)
     monkeypatch.setattr(learners, "LINEAR_STRIDE", 0.0)
     without = QQREmbedding().fit(paraphrases(0), LABELS).score(new, LABELS)
@@ -85,7 +85,7 @@ def test_the_kernel_part_learns_what_no_matrix_can(monkeypatch):
     X = np.random.default_rng(0).uniform(0, 3, (600, 2))
     y = X.astype(int).sum(axis=1) % 2
     found = QQREmbedding().fit(X[:300], y[:300]).score(X[300:], y[300:])
-    monkeypatch.setattr(supervision, "WEIGHTS", (0.0, 0.0))
+    monkeypatch.setattr(selection, "WEIGHTS", (0.0, 0.0))
     assert found > QQREmbedding().fit(X[:300], y[:300]).score(X[300:], y[300:]) + 0.2
 
 
@@ -150,7 +150,7 @@ def test_the_gradients_of_the_parts_and_the_thresholds():
 def test_a_rotation_keeps_inner_products_and_leads_with_the_variance():
     rows = np.random.default_rng(0).normal(size=(300, 1100))
     rows[:, 700] *= 30
-    turned = rows @ Rotation.onto_leading_axes(rows, 2.0)
+    turned = rows @ (Rotation.onto_leading_axes(rows) * 2.0)
     assert_allclose(turned @ turned.T, 4 * rows @ rows.T, atol=1e-6)
     assert abs(np.corrcoef(turned[:, 0], rows[:, 700])[0, 1]) > 0.99
 

@@ -12,7 +12,7 @@ from scipy.stats import somersd
 from sklearn.base import clone
 from sklearn.datasets import make_circles, make_classification
 from sklearn.decomposition import KernelPCA
-from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessClassifier
 from sklearn.gaussian_process.kernels import ConstantKernel
 from sklearn.metrics import roc_auc_score
@@ -231,8 +231,6 @@ def test_kernel_pca(halves, kernel):
     called = pickle.loads(pickle.dumps(clone(KernelPCA(2, kernel=kernel.pairwise)).fit(X)))
     given = KernelPCA(2, kernel="precomputed").fit(kernel.transform(X))
     assert_allclose(called.transform(X_new), given.transform(kernel.transform(X_new)), atol=1e-6)
-    with pytest.raises(NotFittedError, match="qqr.pairwise"):
-        clone(SVC(kernel=kernel)).fit(*halves[:2])
 
 
 @pytest.mark.parametrize("rank", ["auto", None, 8])

@@ -167,6 +167,8 @@ def test_two_threads_change_the_result_by_rounding_alone(kind, monkeypatch):
     pairs = np.random.default_rng(0).permutation(1300).reshape(-1, 2)
     if kind == "pairs":
         y = PairLabels.from_edges(pairs, np.equal(*y[pairs.T] % 2), n_objects=1300)
+    else:
+        y = np.where(np.arange(1300) < 6, 10, y)  # with a small class, more than one fold runs
     monkeypatch.setattr(
         threads, "ThreadPoolExecutor", lambda n: pools.append(n) or ThreadPoolExecutor(n)
     )
