@@ -18,6 +18,7 @@ from measuring import timed
 from record_tables import crowd, harder_tasks, load_tasks
 
 SEEDS, COUNTS, BATCH = range(3), (0, 50, 200), 10
+BIG_GROUPS = "patents", "towns"
 
 
 def answered(task, seed, wrong=0.0, batch=BATCH):
@@ -59,8 +60,36 @@ def figures(task, seed, wrong):
     return found, (stop * BATCH, task.score(labels[2 * stop])[0] - task.score(labels[stop])[0])
 
 
+def steadiness(task, seed):
+    """Return F1 from 50 answers in rounds, from 100 in one batch, and the worst fall on the way.
+
+    The fall is below the guess, after 1, 3 or 6 answers or any round up to 50.
+    """
+    rounds, table = answered(task, seed), task.stacked
+    matcher = next(rounds)[0]
+    scores, batch = [task.score(matcher.labels_)[0]], matcher.suggest_pairs(100)
+    scores += [task.score(next(rounds)[0].labels_)[0] for _ in range(5)]
+    for count in (1, 3, 6, 100):
+        pairs, is_yes = batch[:count], np.equal(*task.entities[batch[:count].T])
+        given = {"must_link": pairs[is_yes], "cannot_link": pairs[~is_yes], "sides": task.sides}
+        scores.append(task.score(matcher.fit_predict(table, **given))[0])
+    return scores[5], scores[-1], min(scores[:-1]) - scores[0]
+
+
+def show_steadiness(tasks):
+    found = Parallel(-1)(delayed(steadiness)(task, s) for task in tasks.values() for s in SEEDS)
+    rows = [
+        [name, *(f"{score:.3f}" for score in [*own.mean(axis=0)[:2], own[:, 2].min()])]
+        for name, own in zip(tasks, np.reshape(found, (len(tasks), len(SEEDS), 3)), strict=True)
+    ]
+    print_table("F1", ["table", "50 in rounds", "100 at once", "worst fall"], rows)
+
+
 def show_f1(title, header, by_task):
-    rows = {**by_task, "mean": np.mean([v for k, v in by_task.items() if k != "patents"], axis=0)}
+    rows = {
+        **by_task,
+        "mean": np.mean([v for k, v in by_task.items() if k not in BIG_GROUPS], axis=0),
+    }
     print_table(title, ["table", *header], [[k, *(f"{x:.3f}" for x in v)] for k, v in rows.items()])
 
 
@@ -73,7 +102,9 @@ def show_accuracy(tasks, noises=(0.0, 0.1)):
     f1 = found[..., 0].mean(axis=2)
     cells = dict(zip(tasks, np.hstack([f1[:, 0], f1[:, 1:, -1]]), strict=True))
     show_f1(
-        "F1; the mean leaves out patents", [*COUNTS, *["200, noisy"] * (len(noises) - 1)], cells
+        "F1; the mean leaves out those with big groups",
+        [*COUNTS, *["200, noisy"] * (len(noises) - 1)],
+        cells,
     )
     for at, noise in enumerate(noises):
         errors = found[:, at, :, 1:, 1:].reshape(-1, 2)
@@ -137,7 +168,7 @@ def show_splink(tasks):
 
 
 if __name__ == "__main__":
-    parts = ["tables", "harder", "speed", "dedupe", "splink"]
+    parts = ["tables", "harder", "steady", "speed", "dedupe", "splink"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="folder with one folder for each table")
     parser.add_argument("--release", type=Path, help="another checkout, to time beside this one")
@@ -148,6 +179,8 @@ if __name__ == "__main__":
         show_accuracy(tables)
     if "harder" in options.only:
         show_accuracy(harder_tasks(tables), noises=[0.0])
+    if "steady" in options.only:
+        show_steadiness(tables | harder_tasks(tables))
     if "speed" in options.only:
         show_speed(tables, old)
     if "dedupe" in options.only:

@@ -18,6 +18,7 @@ from .console import as_text
 from .sources import MAX_KEPT_CHARACTERS, Records
 
 Pieces = frozenset[str]
+DIGEST = re.compile(rf"(?s)(?<=.{{{MAX_KEPT_CHARACTERS}}}) #[0-9a-f]{{8}}$")
 
 
 def _plain(cell: str) -> str | None:
@@ -31,7 +32,7 @@ def _plain(cell: str) -> str | None:
 
 def pieces_of(remark: str) -> Pieces:
     """Return a record's cells without what a spreadsheet, or an older reader, may have changed."""
-    cells = remark.lstrip("' ").split(" | ")
+    cells = DIGEST.sub("", remark).lstrip("' ").split(" | ")
     # A long record's last cell may have been cut.
     cells = cells[:-1] or [cells[0][:100]] if len(remark) >= MAX_KEPT_CHARACTERS else cells
     return frozenset(filter(None, map(_plain, cells)))
@@ -99,15 +100,18 @@ class _TableFinder:
         are_alike = len(now) == len(then) and bool(now & then) and _words(now) == _words(then)
         return are_alike and (self._has_other_columns or _unformatted(now) == _unformatted(then))
 
-    def find(self, at: int | None, then: Pieces, taken: int | None) -> int | None:
+    def find(self, at: int | None, remark: str, taken: int | None) -> int | None:
         """`at` is the record's former place, if the table still has one."""
-        at = None if at == taken else at
-        if at is not None and pieces_of(self.source.remark(at)) == then:
+        at, then = None if at == taken else at, pieces_of(remark)
+        if at is not None and self.source.remark(at) == remark:
             return at
         lists = (self._holders[piece] for piece in then & self._holders.keys())
         others = [other for other in min(lists, key=len, default=[]) if other != taken]
         if copies := [other for other in others if self._pieces[other] == then]:
-            return copies[0]
+            # Long records may differ only in their digests.
+            if DIGEST.search(remark):
+                copies = [one for one in copies if self.source.remark(one) == remark] or copies
+            return at if at in copies else copies[0]
         if at is not None and (self._is_version_of(at, then) or self._has_other_numbers(at, then)):
             return at
         versions = [other for other in others if self._is_version_of(other, then)]
@@ -127,12 +131,12 @@ class RecordFinder:
 
     def find(self, cell: str, side: int, remark: str, taken: int | None = None) -> int | None:
         """Return the record's place now, or None. Of several copies, `taken` is passed over."""
-        finder, number, then = self.finders[side], meaning(cell), pieces_of(remark)
+        finder, number = self.finders[side], meaning(cell)
         table = self.source.tables[-side]
         place = bisect_left(table.numbers, number) if isinstance(number, float) else 0
         at = finder.rows[place] if table.numbers[place : place + 1] == [number] else None
-        if then:
-            return finder.find(at, then, taken)
+        if pieces_of(remark):
+            return finder.find(at, remark, taken)
         if at is None:
             raise ValueError(
                 f"{table.name} has the rows 1 to {table.numbers[-1]:,}, and no record {cell!r}"

@@ -14,12 +14,12 @@ import numpy as np
 
 from .. import RecordMatcher
 from .._typing import Array
-from .answers import NO, YES, Answers, AnswersFile, Pair, ordered
+from .answers import NO, WORDS, YES, Answers, AnswersFile, Pair, ordered
 from .console import as_csv
 from .learning import without_unsure
 from .mapper import Mapper
 from .mapping import map_file, map_labels
-from .matching import Matcher, expectation, match_rows, record_rows
+from .matching import Matcher, expectation, match_rows, overruled, record_rows
 from .questions import PictureQuestions
 from .reviewing import Review
 from .settling import Rule, Settling, change_of_groups, change_of_map
@@ -43,7 +43,7 @@ class Job:
         self.quality: dict[str, float] | None = None
         self.doubts: list[Pair] = []
         self.map: dict[str, Any] = {"version": 0}
-        self.summary = ""
+        self.summary = self.overruling = ""
 
     def shown(self, pair: Pair) -> dict[str, Any]:
         raise NotImplementedError
@@ -102,18 +102,19 @@ class RecordJob(Job):
         self.source, self.matcher, self.corrections = source, Matcher(source, X), file.corrections
         self.steps, self._turn = [self._refit, self._settle], threading.RLock()
         change = partial(change_of_groups, sides=self.matcher.sides)
-        self.settling = Settling(lambda own: self._fitted(own).labels_, change, GROUPS_SETTLE)
+        self.settling = Settling(lambda own: self._fitted(own, {}).labels_, change, GROUPS_SETTLE)
         self._last: tuple[Answers, RecordMatcher] | None = None
+        self._settled_on: Answers = {}
         self._refit(file.read())
 
-    def _fitted(self, answers: Answers) -> RecordMatcher:
+    def _fitted(self, answers: Answers, corrections: Answers) -> RecordMatcher:
         with self._turn:  # the page's requests fit too
-            return self.matcher.fit(answers, self.corrections())
+            return self.matcher.fit(answers, corrections)
 
     def _current(self, answers: Answers) -> RecordMatcher:
         with self._turn:
             if self._last is None or self._last[0] is not answers:
-                self._last = answers, self._fitted(answers)
+                self._last = answers, self._fitted(answers, self.corrections())
             return self._last[1]
 
     def upcoming(self, answers: Answers) -> Iterator[Pair]:
@@ -133,11 +134,28 @@ class RecordJob(Job):
         return Review(self.source, fit, self._order, explain)
 
     def file(self, name: str, answers: Answers) -> bytes:
-        rows = match_rows if name == "matches.csv" else record_rows
-        return as_csv(rows(self.source, self._current(answers), answers | self.corrections()))
+        fit = self._current(answers)
+        if name == "records.csv":
+            return as_csv(record_rows(self.source, fit))
+        return as_csv(match_rows(self.source, fit, answers | self.corrections()))
 
     def _settle(self, answers: Answers) -> None:
-        self.settling.update(answers, self._current(answers).labels_)
+        """Corrections teach nothing, so they have no say in whether more answers would."""
+        if answers != self._settled_on:
+            fit = self._fitted(answers, {}) if self.corrections() else self._current(answers)
+            self.settling.update(answers, fit.labels_)
+            self._settled_on = answers
+
+    def _overruling(self, answers: Answers, labels: Array) -> str:
+        if not (pairs := overruled(answers, labels)):
+            return ""
+        said, titles = answers[pairs[-1]], " and ".join(map(self.source.title, pairs[-1]))
+        cause = "a Join" if said == NO else "a no, or by Take out"
+        more = f" Earlier answers that are overruled: {len(pairs) - 1}." if len(pairs) > 1 else ""
+        return (
+            f"Your {WORDS[said]} for {titles} is overruled by {cause}.{more} "
+            "You can correct the groups under Finish."
+        )
 
     def _refit(self, answers: Answers) -> None:
         fit = self._current(answers)
@@ -147,6 +165,7 @@ class RecordJob(Job):
         sizes = np.bincount(fit.labels_)
         grouped = f"{sizes[sizes > 1].sum():,} records are in {np.sum(sizes > 1):,} groups."
         self.summary = f"{grouped} {expectation(fit, answers)}"
+        self.overruling = self._overruling(answers, fit.labels_)
         self.doubts = [
             ordered(one.first, one.second)
             for one in fit.worst_pairs(N_DOUBTS)

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 from .. import RecordMatcher
-from .._labels.groups import numbered_in_order
 from .._records.pairs import keys_of, share
 from .._runtime.notices import BindingOnlyWarning, ContradictionWarning, GuessWarning
 from .._typing import Array
-from .answers import NO, YES, Answers, AnswersFile
+from .answers import NO, YES, Answers, AnswersFile, Pair
 from .console import as_text, say, write_csv
 from .learning import labels_of
 from .sources import Records, Source
@@ -42,10 +41,24 @@ class Matcher:
         return copy.copy(self._estimator.fit(self.cells, labels, corrections=fixes, **self.given))
 
 
+def group_numbers(labels: Array) -> Array:
+    """A group has the place of its first record, from 1, so no other group can renumber it."""
+    return np.asarray(1 + np.unique(labels, return_index=True)[1][labels])
+
+
+def overruled(answers: Answers, labels: Array) -> list[Pair]:
+    """Return the yeses across groups and the noes within one, in the order of the answers."""
+    return [
+        pair
+        for pair, said in answers.items()
+        if said == (NO if labels[pair[0]] == labels[pair[1]] else YES)
+    ]
+
+
 def listed_matches(fit: RecordMatcher, answers: Answers) -> tuple[Array, Array, Array]:
     """Return the pairs within groups and the yeses, the likeliest first, with chances and groups.
 
-    Groups count from 1. A yes that other answers contradict has 0.
+    A yes that other answers contradict has the group 0.
     """
     yeses = np.reshape([pair for pair, label in answers.items() if label == YES], (-1, 2))
     is_yes = np.isin(keys_of(fit.pairs_, len(fit.labels_)), keys_of(yeses, len(fit.labels_)))
@@ -53,8 +66,7 @@ def listed_matches(fit: RecordMatcher, answers: Answers) -> tuple[Array, Array, 
     kept = np.flatnonzero(is_inside | is_yes)
     kept = kept[np.lexsort((-fit.probabilities_[kept], ~is_yes[kept]))]
     pairs, chances, is_inside = fit.pairs_[kept], fit.probabilities_[kept], is_inside[kept]
-    groups = np.zeros(len(pairs), int)
-    groups[is_inside] = 1 + numbered_in_order(fit.labels_[pairs[is_inside, 0]])
+    groups = group_numbers(fit.labels_)[pairs[:, 0]] * is_inside
     # A pair below the threshold is listed only if it is the best that one of its records has.
     is_best = np.isin(np.arange(len(pairs)), np.unique(pairs, return_index=True)[1] // 2)
     is_listed = is_best | (chances >= (fit.threshold or 0))
@@ -72,18 +84,14 @@ def match_rows(source: Source, fit: RecordMatcher, answers: Answers) -> Iterator
         yield [cells[first], cells[second], f"{chance:.4f}", group or "", said, *texts]
 
 
-def record_rows(source: Source, fit: RecordMatcher, answers: Answers) -> Iterator[list[Any]]:
-    """The source's own rows. Groups have their numbers in the matches, and lone rows the next."""
-    pairs, _, groups = listed_matches(fit, answers)
-    numbers = np.zeros(fit.labels_.max() + 1, int)
-    numbers[fit.labels_[pairs[groups > 0, 0]]] = groups[groups > 0]
-    numbers[numbers == 0] = numbers.max() + 1 + np.arange(np.sum(numbers == 0))
+def record_rows(source: Source, fit: RecordMatcher) -> Iterator[list[Any]]:
+    """The source's own rows, each with its group."""
     header, rows = source.own_table()
     title = "group"
     while title in map(str.casefold, header):
         title = f"qqr_{title}"
     yield [*map(as_text, header), title]
-    for row, number in zip(rows, numbers[fit.labels_].tolist(), strict=True):
+    for row, number in zip(rows, group_numbers(fit.labels_).tolist(), strict=True):
         yield [*(as_text(cell, keeps_numbers=True) for cell in row), number]
 
 
@@ -123,9 +131,13 @@ def write_matches(
             f"The yes for {source.title(first)} and {source.title(second)} would join two "
             "objects with a no. It is listed without a group. Correct one of those answers."
         )
-    say(f"Wrote {len(pairs):,} matches in {groups.max(initial=0):,} groups to {path}.")
+    for first, second in overruled(answers, fit.labels_):
+        if answers[first, second] == NO:
+            titles = f"{source.title(first)} and {source.title(second)}"
+            say(f"The no for {titles} is overruled by a Join. Take one of them out on the page.")
+    say(f"Wrote {len(pairs):,} matches in {len({*groups} - {0}):,} groups to {path}.")
     if records is not None:
-        write_csv(records, record_rows(source, fit, answers))
+        write_csv(records, record_rows(source, fit))
         say(f"Wrote all {len(source):,} rows, each with its group, to {records}.")
     say(expectation(fit, taught))
     if columns := telling_columns(source, fit)[:N_NAMED_COLUMNS]:

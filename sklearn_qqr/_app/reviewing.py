@@ -12,8 +12,6 @@ from .showing import Key, field_title, side_by_side
 from .sources import Records
 
 GROUPS_PER_PAGE, MAX_SHOWN_MEMBERS, MAX_SHOWN_FIELDS, MAX_SHOWN_REASONS = 20, 50, 5, 5
-# A record leaves a large group by so many noes, beside those that overrule its yeses.
-MAX_NOES = 20
 
 
 class Review:
@@ -49,18 +47,28 @@ class Review:
 
     def _heads(self, rows: Array) -> Array:
         """Return the loosest of these records in each of their groups, the most doubtful first."""
-        rows = rows[np.argsort(self.holds[rows], kind="stable")]
+        rows = rows[np.lexsort((rows, self.holds[rows]))]
         return np.asarray(rows[np.sort(np.unique(self.labels[rows], return_index=True)[1])])
 
-    def page(self, wanted: str, start: int) -> dict[str, Any]:
-        """The most doubtful groups come first. A search also finds records that are alone."""
+    def listed(self, wanted: str) -> Array:
+        """Return the records that the list shows. A search also finds those that are alone."""
         wanted = wanted.strip().casefold()
-        heads = self._heads(np.flatnonzero(self._found(wanted) if wanted else self.holds < 2))
-        groups = self._shown(heads[start : start + GROUPS_PER_PAGE])
-        return {"total": len(heads), "groups": groups}
+        return np.flatnonzero(self._found(wanted) if wanted else self.holds < 2)
 
-    def groups_of(self, records: list[int]) -> list[dict[str, Any]]:
-        heads = self._heads(np.array(records))[:GROUPS_PER_PAGE]
+    def page(self, wanted: str, after: tuple[float, int]) -> dict[str, Any]:
+        """The most doubtful groups come first, from the hold and the record `after` on.
+
+        A count of the groups shown so far would skip some, once corrections have changed those.
+        """
+        heads, (hold, row) = self._heads(self.listed(wanted)), after
+        later = heads[(self.holds[heads] > hold) | ((self.holds[heads] == hold) & (heads > row))]
+        shown, rest = later[:GROUPS_PER_PAGE], None
+        if len(later) > len(shown):
+            rest = {"hold": float(self.holds[shown[-1]]), "row": int(shown[-1])}
+        return {"total": len(heads), "groups": self._shown(shown), "rest": rest}
+
+    def groups_of(self, records: Array) -> list[dict[str, Any]]:
+        heads = self._heads(records)[:GROUPS_PER_PAGE]
         return sorted(self._shown(heads), key=lambda group: -group["size"])
 
     def _partners(self, record: int) -> Array:
@@ -111,14 +119,11 @@ class Review:
         partners = ((row, [hub for hub in hubs if self._can_match(row, hub)]) for row in members)
         return {ordered(row, own[0]): YES for row, own in partners if own}
 
-    def taking_out(self, record: int, answers: Answers, corrections: Answers) -> Changes:
-        """Return noes with the group's likeliest partners, and with any that had a yes."""
+    def taking_out(self, record: int, corrections: Answers) -> Changes:
+        """Return a no with each other member of its group."""
         members = self._members(record).tolist()
-        others = dict.fromkeys([*self._partners(record).tolist(), *members])
-        pairs = [ordered(record, other) for other in others if self._can_match(record, other)]
-        said = answers | corrections
-        kept = (pair for at, pair in enumerate(pairs) if at < MAX_NOES or said.get(pair) == YES)
-        changes: Changes = dict.fromkeys(kept, NO)
+        pairs = [ordered(record, other) for other in members if self._can_match(record, other)]
+        changes: Changes = dict.fromkeys(pairs, NO)
         if any(corrections.get(pair) == YES for pair in pairs):
             # An earlier Join may have held the others together through this record.
             changes |= self._ties([row for row in members if row != record])

@@ -18,11 +18,11 @@ from threadpoolctl import threadpool_limits
 
 from .._runtime.optional import import_extra
 from ..feature_extraction._opening import UnreadablePicture, open_picture
-from .answers import NO, UNSURE, YES, AnsweredElsewhere, Changes, Pair, ordered
+from .answers import NO, UNSURE, YES, AnsweredElsewhere, Pair, ordered
 from .console import say
+from .correcting import Corrector
 from .jobs import RecordJob
 from .pictures import as_jpeg, path_inside
-from .reviewing import Review
 from .session import Session
 from .sources import Pictures
 
@@ -124,47 +124,32 @@ def make_app(session: Session, token: str, port: int) -> Any:
         content = io.BytesIO(session.job.file(name, session.file.read()))
         return flask.send_file(content, "application/octet-stream", True, name)
 
-    def review() -> Review:
-        if not isinstance(session.job, RecordJob):
-            flask.abort(404)
-        return session.job.review(session.file.read())  # type: ignore[attr-defined]
+    job = session.job
+    own_corrector = Corrector(job, session.file) if isinstance(job, RecordJob) else None
+
+    def corrector() -> Corrector:
+        return own_corrector or flask.abort(404)
 
     @app.get(f"/{token}/groups")
     def groups() -> Any:
-        start = max(request.args.get("start", 0, int), 0)
-        return review().page(request.args.get("search", ""), start)
-
-    undoable: list[tuple[Changes, Changes, list[int]]] = []
-
-    def regrouped(members: list[int]) -> dict[str, Any]:
-        return {"members": members, "groups": review().groups_of(members), **session.status()}
+        after = request.args.get("hold", -1.0, float), request.args.get("row", 0, int)
+        return corrector().review().page(request.args.get("search", ""), after)
 
     @app.post(f"/{token}/regroup")
     def regroup() -> Any:
-        """One record is taken out of its group. The groups of two are joined."""
-        rows, found = request.get_json(), review()
+        rows = request.get_json()
         is_list = isinstance(rows, list) and len(rows) in (1, 2)
         if not (is_list and all(type(at) is int and 0 <= at < len(source) for at in rows)):
             flask.abort(400, "Give one record or two.")
-        before, members = session.file.corrections(), found.members_with(rows)
-        if len(rows) == 1:
-            changes = found.taking_out(rows[0], session.file.read(), before)
-        else:
-            changes = found.joining(rows[0], rows[1], before)
-        session.file.correct(changes)
-        undoable.append(({pair: before.get(pair) for pair in changes}, changes, members))
-        return {"saved": len(changes), "step": len(undoable) - 1, **regrouped(members)}
+        return {**corrector().regroup(rows), **session.status()}
 
     @app.post(f"/{token}/restore")
     def restore() -> Any:
-        """Undo one step of `regroup`, whole."""
         sent = request.get_json()
         step: Any = sent.get("step") if isinstance(sent, dict) else None
-        if type(step) is not int or not 0 <= step < len(undoable):
+        if type(step) is not int or not 0 <= step < len(corrector().steps):
             flask.abort(400, "That is no correction of this run.")
-        before, changes, members = undoable[step]
-        session.file.correct(before, believed=changes)
-        return regrouped(members)
+        return {**corrector().restore(step, str(sent.get("search", ""))), **session.status()}
 
     @lru_cache(500)
     def jpeg(at: int, side: int) -> bytes:

@@ -97,6 +97,7 @@ class Session:
             "map": self.job.map["version"],
             "prompt": self.prompt,
             "summary": self.job.summary,
+            "overruling": self.job.overruling,
             "settling": self.job.settling.report,
             "files": self.job.files,
             "fitting": self.is_fitting,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._records.matching import count_pairs
+from .._records.pairs import count_pairs
 from .._typing import Array
 from .answers import Answers
 from .learning import without_unsure

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,7 +17,8 @@ from .._labels.names import abridge, name_key
 from .._typing import Array
 from .console import as_text
 
-# An answers file keeps this much of each record, by which a change is noticed.
+# An answers file keeps this much of each record, by which a change is noticed, and a digest of a
+# longer one.
 MAX_KEPT_CHARACTERS = 2000
 
 
@@ -232,7 +234,9 @@ class Records:
         return f"{self._place(at)[0].name}, row {self.cell(at)}"
 
     def remark(self, at: int) -> str:
-        return as_text(self.text(at)[:MAX_KEPT_CHARACTERS])
+        text = self.text(at)
+        digest = f" #{zlib.crc32(text.encode()):08x}" * (len(text) > MAX_KEPT_CHARACTERS)
+        return as_text(text[:MAX_KEPT_CHARACTERS]) + digest
 
     def column(self, title: str, flag: str) -> list[str]:
         if (key := (name_key(title), 0)) not in self.titles:

@@ -14,10 +14,11 @@ from .._checks import check_count, make_generator
 from .._labels.names import name_of
 from .._quantify.result import Violation
 from .._records.answers import MatchAnswers
-from .._records.fitting import Fits
+from .._records.fitting import OddsFit
 from .._records.guess import Guess, first_guess
-from .._records.matching import DEFAULT_CUT, match
+from .._records.matching import cut_for, match
 from .._records.metric_term import MetricTerm
+from .._records.model import MatchModel
 from .._records.odds import OddsModel, explained
 from .._records.placing import place
 from .._records.table import ComparedTable
@@ -53,15 +54,15 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
     one_to_one : bool, default=False
         Give each record one match at most, beyond those that have a yes.
     threshold : float, optional
-        Two groups join if the mean probability of the pairs across them is at least this. The
-        default is 0.4.
+        Two groups join if the probability that they are one is at least this. The default is 0.4,
+        or less if the answers show that even the closest pairs are often no match.
     warm_start : bool, default=False
         Keep the comparisons for the next fit on the same table. The result is the same, but a
         round of questions is much quicker.
     n_jobs : int, optional
         How many jobs search and compare: threads, unless joblib is set to another backend.
     random_state : int, Generator or None, default=0
-        Seeds the samples of pairs, and the order of the questions.
+        Seeds the samples of pairs.
     verbose : bool, default=False
         Print each stage.
 
@@ -129,14 +130,14 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
         twin.__dict__ = {**vars(self)}  # with what `warm_start` keeps, which a pickle leaves out
         return twin
 
-    def _checked_cut(self) -> float:
-        cut = DEFAULT_CUT if self.threshold is None else self.threshold
-        if isinstance(cut, bool) or not (isinstance(cut, Real) and 0 <= float(cut) <= 1):
+    def _check_parameters(self) -> None:
+        cut = self.threshold
+        is_number = isinstance(cut, Real) and not isinstance(cut, bool)
+        if not (cut is None or (is_number and 0 <= cut <= 1)):
             raise ValueError(f"threshold must be a probability from 0 to 1, or None; got {cut!r}.")
         for name in ("one_to_one", "warm_start"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise ValueError(f"{name} must be True or False; got {getattr(self, name)!r}.")
-        return float(cut)
 
     def _prepared(
         self, cells: Array, features: Any, sides: Array
@@ -181,13 +182,14 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
             answers teach on them. With these, X may have no columns.
         corrections : PairLabels, optional
             Pairs that you found wrong in the groups. They change the groups of their own records
-            and no others, teach nothing, and overrule an answer about the same pair.
+            and no others, teach nothing, and overrule the answers.
 
         Returns
         -------
         self
         """
-        cut, say = self._checked_cut(), Budget(verbose=bool(self.verbose)).say
+        self._check_parameters()
+        say = Budget(verbose=bool(self.verbose)).say
         names, cells = read_table(X)
         columns, n = compared_columns(names, self.ignore), len(cells)
         features, sides = check_features(features, n), check_sides(sides, n)
@@ -205,16 +207,16 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
             answers = MatchAnswers.of(store, sides, np.random.default_rng(seed))
             say(f"weighing {len(guess.candidates):,} candidates by {len(answers.pairs):,} answers")
             learned = MetricTerm.fit(features, answers, seed)
-            fits = Fits(table, guess, answers, learned)
+            model = OddsFit(table, guess, answers, learned).model()
+            cut = cut_for(model, self.threshold)
             say("grouping")
             found = match(
-                fits,
+                model,
                 MatchAnswers.of(fixes, sides, np.random.default_rng(seed)),
                 cut,
                 self.one_to_one,
                 seed,
             )
-        model = found.model
         self._kept = (seed, table, guess) if self.warm_start else None
         self._cells, self._features, self._sides = table.cells, features, sides
         self._columns, self._layout, self._cut = columns, table.layout, cut
@@ -227,7 +229,7 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
         self.feature_importances_ = np.zeros(len(names))
         self.feature_importances_[columns] = found.shares
         self._doubts = answers.pairs, answers.is_yes, model.foreseen(answers.pairs)
-        _warn_of_answers(fits, found.broken)
+        _warn_of_answers(model, found.broken)
         return self
 
     def fit_predict(self, X: Any, y: Any = None, **arguments: Any) -> Array:
@@ -368,23 +370,24 @@ class RecordMatcher(Versioned, ClusterMixin, BaseEstimator):
         return place(self._odds_model(table), self.labels_, self._cut)
 
 
-def _warn_of_answers(fits: Fits, broken: Array) -> None:
-    if not len(fits.answers.pairs):
+def _warn_of_answers(model: MatchModel, broken: Array) -> None:
+    if not len(model.answers.pairs):
         warn(
             "There are no answers yet, so the groups and their expected precision are a guess. "
             "Answer about 50 of the suggested pairs.",
             GuessWarning,
         )
-    elif not fits.can_learn:
+    elif not model.is_taught:
         warn(
-            "The answers only bind their own records, since they hold no yes and no that are hard "
-            "to tell apart. The other groups are a guess. Answer about 50 of the suggested pairs.",
+            "The answers only bind their own records, since they all say the same and were not "
+            "asked for. The other groups are a guess. Answer about 50 of the suggested pairs.",
             BindingOnlyWarning,
         )
     if len(broken):
         listed = ", ".join(f"({one}, {other})" for one, other in broken[:5].tolist())
         warn(
-            f"Some answers contradict each other: the must-links {listed} would join two records "
-            "that have a cannot-link, and are not kept. Correct one of those answers.",
+            f"Some answers contradict each other: those for {listed} are not kept. A correction "
+            "overrules an answer, and a cannot-link overrules a chain of must-links. Change "
+            "whichever is wrong.",
             ContradictionWarning,
         )

@@ -8,7 +8,11 @@ from typing import Any, cast
 import numpy as np
 
 # Case counts, since Nan, Nat and Null are names.
-_BLANKS = {*"nan NaN NaT <NA> NA N/A n/a #N/A null NULL None none unknown Unknown \\N".split()}
+_BLANKS = {*"nan NaN NaT <NA> NA N/A n/a null NULL None none unknown Unknown \\N".split()}
+# What a spreadsheet shows for a formula that failed, in any language, or for a narrow column.
+_SHEET_ERROR = re.compile(
+    r"#(?:N/[AD]|NV|ERROR|GETTING_DATA|#{2,}|[¡¿]?[A-ZÀ-ÞА-Я/0_]+[!?])|Err:\d{3}"
+)
 # Accents of Latin, Greek and Cyrillic letters. In other scripts a mark changes the word.
 _FOLDED = dict.fromkeys(range(0x300, 0x370)) | str.maketrans(
     {"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ı": "i", "æ": "ae", "œ": "oe", "'": "", "’": ""}
@@ -36,7 +40,7 @@ def cell_text(value: Any) -> str:
     text = " ".join(str(value).split())
     if not text.isascii():
         text = re.sub(r"[^\D0-9]", lambda digit: str(int(digit[0])), text).translate(_SIGNS)
-    return "" if text in _BLANKS else text.casefold()
+    return "" if text in _BLANKS or _SHEET_ERROR.fullmatch(text) else text.casefold()
 
 
 def words(text: str) -> str:

@@ -9,7 +9,7 @@ from .._typing import Array
 from .answers import MatchAnswers
 from .grouping import SAMPLED_PAIRS
 from .model import MatchModel
-from .pairs import share
+from .pairs import count_partners, numbered, share
 
 
 def _overruled(answers: MatchAnswers, corrections: MatchAnswers, units: Array) -> MatchAnswers:
@@ -44,6 +44,22 @@ def _misplaced(model: MatchModel, groups: Array, pair: Array) -> int | None:
     return stray
 
 
+def _parted(groups: Array, units: Array, noes: Array, holds: Array, sides: Array) -> Array:
+    """Part the records that a no denies within a group. Those of one unit there leave together.
+
+    The side that is denied the larger share of its partners leaves, and else the looser one.
+    """
+    pieces = np.unique(units * len(groups) + groups, return_inverse=True)[1]
+    clashes = pieces[noes[share(groups, noes)]]
+    n_partners = np.bincount(pieces, count_partners(groups, sides) - count_partners(pieces, sides))
+    shares = np.bincount(clashes.ravel(), minlength=len(n_partners)) / n_partners.clip(1)
+    firmness, leavers = np.bincount(pieces, holds), set[int]()
+    for pair in clashes[np.argsort(-shares[clashes].max(axis=1), kind="stable")].tolist():
+        if leavers.isdisjoint(pair):
+            leavers.add(min(pair, key=lambda piece: (-shares[piece], firmness[piece])))
+    return numbered(np.where(np.isin(pieces, [*leavers]), len(groups) + pieces, groups), sides)
+
+
 def corrected(
     model: MatchModel,
     corrections: MatchAnswers,
@@ -52,17 +68,19 @@ def corrected(
     copy_links: Array,
     may_merge: bool,
 ) -> tuple[Array, Array]:
-    """Return the groups that obey the corrections, and the yeses among those that cannot hold.
+    """Return the groups that obey the corrections, and the pairs whose label they then break.
 
-    A correction overrules an answer. `holds` say how firmly each record sits in its group.
+    A correction overrules the answers. `holds` say how firmly each record sits in its group. The
+    noes come first, so that a record that was taken out has no part in a join of its old group.
     """
-    units, broken = corrections.bound(copy_links[:0])
+    units = corrections.bound(copy_links[:0])[0]
     everything = _overruled(model.answers, corrections, units)
     # Only the groups that the corrections name may change.
     is_named = np.isin(groups, groups[corrections.pairs])
-    units = everything.bound(copy_links, within=units)[0]
+    units, dropped = everything.bound(copy_links, within=units)
     units = np.where(is_named, units, len(groups) + np.arange(len(groups)))
-    moved, noes = groups.copy(), everything.noes
+    noes = everything.noes
+    moved = _parted(groups, units, noes, holds, model.table.sides)
     for pair in corrections.yeses[share(units, corrections.yeses)] if may_merge else ():
         one, other = moved[pair]
         if one == other:
@@ -72,4 +90,6 @@ def corrected(
             moved[(units == units[stray]) & (moved == moved[stray])] = one + other - moved[stray]
         elif not (np.sort(moved[noes], axis=1) == sorted([one, other])).all(axis=1).any():
             moved[moved == other] = one
-    return everything.obeyed(moved, units, holds), broken
+    moved, denied = everything.obeyed(moved, units, holds), model.answers.noes
+    denied = denied[share(moved, denied) & (corrections.said(denied) == 0)]
+    return moved, np.vstack([dropped[~share(moved, dropped)], denied])

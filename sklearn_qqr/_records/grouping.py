@@ -13,6 +13,7 @@ from scipy.special import expit, logit
 from .._labels.store import places_in
 from .._typing import Array
 from .answers import MatchAnswers
+from .marks import marks_of
 from .pairs import keys_of, places_in_runs, ranks_within
 
 # Returns the probabilities of pairs of shape (n_pairs, 2).
@@ -20,8 +21,13 @@ Chances = Callable[[Array], Array]
 SAMPLED_PAIRS, TRIED_PER_GROUP = 24, 6
 # Surer joins are made first, in these steps. Within a step, many are made at once.
 LEVELS = (0.99, 0.9, 0.75, 0.6)
+# Then come the yeses, first those whose groups are this likely to be one.
+YES_LEVEL = 0.75
 # What an answer about two records adds to the log odds that their groups are one.
 ANSWER_ODDS = 3.5
+# A mean over many pairs understates two large groups that are one, since each has far members. So
+# their odds grow by this power of the number of pairs, between these numbers.
+SIZE_POWER, FEW_PAIRS, MANY_PAIRS = 1 / 6, 4, 400
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,15 @@ class Joins:
     link: Array
     chance: Array
     n_pairs: Array
+
+    @property
+    def odds_for_size(self) -> Array:
+        return np.asarray(SIZE_POWER * np.log(self.n_pairs.clip(FEW_PAIRS, MANY_PAIRS) / FEW_PAIRS))
+
+    @property
+    def share_right(self) -> Array:
+        """The expected share of their pairs that match. Size helps a join, and not its pairs."""
+        return np.asarray(expit(logit(self.chance) - self.odds_for_size))
 
     def __getitem__(self, key: Array) -> "Joins":
         return Joins(self.link[key], self.chance[key], self.n_pairs[key])
@@ -71,13 +86,17 @@ class Linkage:
         drawn = members[(np.cumsum(sizes) - sizes)[blocks[block]] + within]
         chances = self.chances(drawn)
         sums = np.bincount(block, chances, len(blocks)) * n_pairs / n_drawn.clip(1)
-        doubts = chances * (1 - chances) * ~self.answers.were_asked(drawn)
+        doubts = (
+            (chances * (1 - chances)) ** 2
+            * np.exp(marks_of(drawn))
+            * ~self.answers.were_asked(drawn)
+        )
         is_best = ranks_within(block % len(ends), doubts) == 0
         questions = drawn[is_best][np.argsort(block[is_best] % len(ends))]
         sums, n_pairs = (one.reshape(-1, len(ends)).sum(axis=0) for one in (sums, n_pairs))
         return Joins(questions, sums / n_pairs, n_pairs)
 
-    def weigh(self, groups: Array, links: Array) -> Joins:
+    def weigh(self, groups: Array, links: Array, hears_yes: bool = True) -> Joins:
         """Weigh each group against the first few others that `links`, likeliest first, reach."""
         n, ends = len(groups), groups[links]
         keys, firsts = np.unique(keys_of(ends, n), return_index=True)
@@ -89,16 +108,24 @@ class Linkage:
         joins = self.means(groups, np.sort(ends[firsts], axis=1))
         answered = keys_of(groups[self.answers.pairs], n)
         is_across = (places := places_in(keys, answered)) >= 0
-        votes = np.bincount(places[is_across], 2.0 * self.answers.is_yes[is_across] - 1, len(keys))
-        return replace(joins, chance=expit(logit(joins.chance.clip(0, 1)) + ANSWER_ODDS * votes))
+        said = np.where(self.answers.is_yes, hears_yes, -1.0)
+        votes = np.bincount(places[is_across], said[is_across], len(keys))
+        odds = logit(joins.chance.clip(0, 1)) + ANSWER_ODDS * votes + joins.odds_for_size
+        return replace(joins, chance=expit(odds))
 
     def join(self, groups: Array, links: Array, chances: Array, cut: float) -> tuple[Array, Joins]:
-        """Return each record's group, and the joins that were made."""
-        made, n = NO_JOINS, len(groups)
-        for level in [*(level for level in LEVELS if level > cut), cut]:
-            waiting = links[chances >= level]
+        """Return each record's group, and the joins that were made.
+
+        `chances` are those of the `links` without the yeses. The yeses are heard last, so that each
+        speaks for the groups that its records belong to, and does not pull them out of those.
+        """
+        made, n, is_yes = NO_JOINS, len(groups), self.answers.said(links) > 0
+        levels = [level for level in LEVELS if level > cut]
+        stages = [*((level, False) for level in levels), (max(cut, YES_LEVEL), True), (cut, True)]
+        for level, hears_yes in stages:
+            waiting = links[(chances >= level) | (is_yes & hears_yes)]
             while len(waiting := waiting[groups[waiting[:, 0]] != groups[waiting[:, 1]]]):
-                tried = self.weigh(groups, waiting)
+                tried = self.weigh(groups, waiting, hears_yes)
                 is_likely = (tried.chance >= level) & (tried.chance > 0)
                 refused = keys_of(groups[tried.link[~is_likely]], n)
                 waiting = waiting[~np.isin(keys_of(groups[waiting], n), refused)]

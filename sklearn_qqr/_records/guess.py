@@ -73,7 +73,7 @@ def first_guess(table: ComparedTable, rng: np.random.Generator) -> Guess:
     terms, is_yes = np.vstack([yeses, noes]), np.repeat([True, False], [len(yeses), len(noes)])
     counts = np.where(is_yes, YES_COUNT / max(len(yeses), 1), NO_COUNT / len(noes))
     spreads = np.append(np.full(len(table.names) - 1, RIDGE**-0.5), 100)
-    weights = fit_weights(terms, is_yes, counts, Prior(0 * spreads, spreads))
+    weights, _ = fit_weights(terms, is_yes, counts, Prior(0 * spreads, spreads))
     telling = np.argsort(-field_shares(table, weights, yeses, noes))[:N_SEARCHED_FIELDS]
     near = [search.near_in(one, rng) for one in [*(table.fields[at] for at in telling), *keys]]
     candidates = search.distinct(search.neighbours, *near)

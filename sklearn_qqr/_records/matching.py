@@ -1,37 +1,32 @@
 """From a table and its answers to groups, what they are expected to get right, and questions."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
 
 import numpy as np
 
-from .._labels.groups import numbered_in_order
 from .._typing import Array
 from .answers import MatchAnswers
 from .corrections import corrected
-from .fitting import Fits
 from .grouping import Joins, Linkage, one_each
 from .guess import field_shares
+from .marks import highest_marked
 from .model import MatchModel
-from .pairs import chained, share
+from .pairs import chained, count_pairs, numbered, share
 from .questions import N_QUEUED, queue_questions
 from .table import ComparedTable
 
-# F1 is best at a cut of half its value, and a mean over pairs understates a group that is one.
-DEFAULT_CUT = 0.4
+# F1 is best at a cut of about half its value, so the default is a share of the ceiling. Under the
+# other figure, which takes some 25 noes and no yes, the table has no matches to find.
+CUT_SHARE, HOPELESS_CEILING = 0.4, 0.04
+N_DRAWN = 100_000
 # Less likely pairs are not followed up, but the largest groups are all weighed against each other.
 LEAST_CHANCE, N_LARGEST = 0.02, 12
-LARGE_GROUP, NEARLY_ALL = 3, 0.9
-# A join is weighty if it decides this share of all the matches.
-WEIGHTY_SHARE = 0.02
 
 
 @dataclass(frozen=True)
 class Matching:
-    """`broken` holds the yeses that other answers contradict, and `shares` each column's say."""
+    """`broken` holds the answers that others overrule, and `shares` each column's say."""
 
-    model: MatchModel
     labels: Array
     pairs: Array
     chances: Array
@@ -49,25 +44,6 @@ def _copy_links(table: ComparedTable, one_to_one: bool) -> Array:
         turns = ranks if table.search.has_two else ranks // 2
         copies = np.where(copies < 0, -1, turns * len(table) + copies)
     return chained(copies)
-
-
-def count_pairs(groups: Array, sides: Array) -> Array:
-    """Return each group's number of pairs: with two tables, of those across them."""
-    sizes, second = np.bincount(groups), np.bincount(groups, sides)
-    return second * (sizes - second) if sides.any() else sizes * (sizes - 1) / 2
-
-
-def _partners(groups: Array, sides: Array) -> Array:
-    """Return the number of its group's pairs that each record is in."""
-    parts = 2 * groups + sides
-    sizes = np.bincount(parts, minlength=2 * len(groups))
-    return np.asarray(sizes[parts ^ 1] if sides.any() else sizes[parts] - 1)
-
-
-def _numbered(groups: Array, sides: Array) -> Array:
-    """Number the groups by their first rows. Copies in just one of two tables are no group."""
-    is_alone = count_pairs(groups, sides)[groups] == 0
-    return numbered_in_order(np.where(is_alone, -1 - np.arange(len(groups)), groups))
 
 
 def _among_largest(labels: Array) -> Array:
@@ -140,56 +116,29 @@ def _group(model: MatchModel, cut: float, one_to_one: bool, seed: int) -> Groupi
         # Copies start as one group, unless an answer parts them.
         copies = np.where(table.copies < 0, n + np.arange(n), table.copies)
         start = np.unique(copies * n + units, return_inverse=True)[1]
-        groups, made = linkage.join(start, links, chances, cut)
+        unaided = np.where(answers.said(links) > 0, model.foreseen(links), chances)
+        groups, made = linkage.join(start, links, unaided, cut)
         n_sure = count_pairs(start, table.sides).sum()
     is_inside = share(groups, links)
     holds = np.bincount(links[is_inside].ravel(), chances[is_inside].repeat(2), n)
-    labels = _numbered(answers.obeyed(groups, units, holds), table.sides)
+    labels = numbered(answers.obeyed(groups, units, holds), table.sides)
     left = linkage.weigh(labels, np.vstack([links, _among_largest(labels)]))
     return Grouping(labels, units, holds, broken, made, left, n_sure, weighed)
 
 
-def _trusted(fits: Fits, grouping_by: Callable[[MatchModel], Grouping]) -> MatchModel:
-    """Return the balanced fit if it is clear about the noes, and else the wary one.
-
-    Large groups can lie well apart though single pairs across them are doubtful. So it is also
-    enough to be clear about the groups of nearly every no.
-    """
-    model, pairs = fits.balanced, fits.answers.pairs
-    chances = model.foreseen(pairs)
-    if not fits.can_learn or fits.lesson.are_noes_clear(chances):
-        return model
-    labels, sides = grouping_by(model).labels, fits.table.sides
-    is_across = ~share(labels, pairs) & (np.bincount(labels)[labels[pairs]] >= LARGE_GROUP).any(
-        axis=1
-    )
-    if is_across.any():
-        order = np.arange(len(labels))
-        linkage = Linkage(model.foreseen, fits.answers, sides if sides.any() else None, order)
-        chances[is_across] = linkage.means(labels, labels[pairs[is_across]]).chance
-    return model if fits.lesson.are_noes_clear(chances, NEARLY_ALL) else fits.wary
-
-
 def match(
-    fits: Fits, corrections: MatchAnswers, cut: float, one_to_one: bool, seed: int
+    model: MatchModel, corrections: MatchAnswers, cut: float, one_to_one: bool, seed: int
 ) -> Matching:
-    grouping_by = cache(partial(_group, cut=cut, one_to_one=one_to_one, seed=seed))
-    table, model = fits.table, _trusted(fits, grouping_by)
-    found, boldest = grouping_by(model), grouping_by(fits.credulous)
-    doubts = boldest.made + boldest.left
-    if boldest is not found:
-        # The credulous fit would never ask about large groups that only the result leaves apart.
-        doubts += found.left[found.left.n_pairs > WEIGHTY_SHARE * boldest.made.n_pairs.sum()]
-    questions = _questions(fits.credulous, doubts, found.units, seed)
+    table, found = model.table, _group(model, cut, one_to_one, seed)
+    questions = _questions(model, found.made + found.left, found.labels, found.units, seed)
 
     labels, broken = found.labels, found.broken
     if len(corrections.pairs):
-        # Of two records that a no parts, the one that takes fewer pairs with it should go.
-        holds = found.holds + _partners(labels, table.sides)
         copy_links = corrections.pairs[:0] if one_to_one else _copy_links(table, one_to_one)
-        groups, not_kept = corrected(model, corrections, labels, holds, copy_links, not one_to_one)
-        labels = _numbered(groups, table.sides)
-        broken = np.vstack([broken[corrections.said(broken) == 0], not_kept])
+        groups, broken = corrected(
+            model, corrections, labels, found.holds, copy_links, may_merge=not one_to_one
+        )
+        labels = numbered(groups, table.sides)
         tied = corrections.bound(copy_links[:0])[0]
         questions = questions[~corrections.were_asked(questions) & ~share(tied, questions)]
 
@@ -197,13 +146,12 @@ def match(
     pairs = table.search.distinct(pairs, _covering(table, labels, pairs))
     said = corrections.said(pairs)
     n_found = found.n_sure_pairs + found.made.n_pairs.sum()
-    n_right = found.n_sure_pairs + found.made.chance @ found.made.n_pairs
-    n_true = n_right + found.left.chance @ found.left.n_pairs
+    n_right = found.n_sure_pairs + model.capped(found.made.share_right) @ found.made.n_pairs
+    n_true = n_right + model.capped(found.left.share_right) @ found.left.n_pairs
     return Matching(
-        model=model,
         labels=labels,
         pairs=pairs,
-        chances=np.where(said == 0, model(pairs), said > 0),
+        chances=np.where(said == 0, model.capped(model(pairs)), said > 0),
         precision=float(n_right / n_found) if n_found else 1.0,
         recall=float(n_right / n_true) if n_true else 1.0,
         questions=questions,
@@ -212,20 +160,25 @@ def match(
     )
 
 
-def _questions(model: MatchModel, joins: Joins, units: Array, seed: int) -> Array:
+def _questions(model: MatchModel, joins: Joins, labels: Array, units: Array, seed: int) -> Array:
     """Other pairs follow the joins, so that even a table without doubt has questions."""
     table, answers = model.table, model.answers
-    rng = np.random.default_rng([seed, len(answers.store.keys)])
+    rng = np.random.default_rng(seed)
 
     def queued(own: Joins) -> Array:
         is_open = ~answers.were_asked(own.link) & ~share(units, own.link)
         is_open &= np.abs(model(own.link) - 0.5) < 0.5
-        return queue_questions(own[is_open], table.copies, not answers.is_yes.any(), rng)
+        return queue_questions(own[is_open], table.copies, np.bincount(answers.is_yes, minlength=2))
 
-    queues = [queued(joins)]
-    if len(queues[0]) < N_QUEUED:
-        near = model.pairs[rng.permutation(len(model.pairs))[:N_QUEUED]]
-        others = np.vstack([near, table.search.at_random(N_QUEUED, np.random.default_rng(seed))])
-        queues.append(queued(Joins(others, model(others), np.ones(len(others)))))
-    pairs = np.vstack(queues)
-    return pairs[np.sort(np.unique(table.keys(pairs), return_index=True)[1])]
+    # Pairs that no join has: drawn from all, and from the candidates.
+    drawn = highest_marked(table.search.at_random(N_DRAWN, rng), N_QUEUED // 4)
+    others = np.vstack([drawn, highest_marked(model.pairs, N_QUEUED)])
+    others = others[~share(labels, others) | (len(joins.link) < N_QUEUED)]
+    return queued(joins + Joins(others, model(others), np.ones(len(others))))
+
+
+def cut_for(model: MatchModel, threshold: float | None) -> float:
+    """Return the least chance of a join, as a share of the model's ceiling."""
+    if threshold is None:
+        return CUT_SHARE if model.ceiling > HOPELESS_CEILING else 1.0
+    return min(float(threshold) / model.ceiling, 1.0)

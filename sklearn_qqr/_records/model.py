@@ -1,5 +1,7 @@
 """A pair's probability of being a match: what was said of it, or else its odds."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import expit
 
@@ -8,13 +10,30 @@ from .._typing import Array
 from .answers import MatchAnswers
 from .odds import OddsModel
 from .pairs import keys_of, share
+from .table import ComparedTable
 
 
+@dataclass(frozen=True, eq=False)
 class MatchModel:
-    """`pairs` are the candidates and the answered pairs."""
+    """`pairs` are the candidates and the answered pairs.
 
-    def __init__(self, odds: OddsModel, answers: MatchAnswers, pairs: Array) -> None:
-        self.odds, self.table, self.answers, self.pairs = odds, odds.table, answers, pairs
+    Its probabilities are shares of the `ceiling`, which changes no pair's rank. `is_taught` is
+    False if the answers could not move the weights.
+    """
+
+    odds: OddsModel
+    answers: MatchAnswers
+    pairs: Array
+    ceiling: float = 1.0
+    is_taught: bool = False
+
+    @property
+    def table(self) -> ComparedTable:
+        return self.odds.table
+
+    def capped(self, chances: Array) -> Array:
+        """Return true probabilities for shares of the ceiling. What is sure stays so."""
+        return np.where(chances < 1, self.ceiling * chances, chances)
 
     def _said_of_copies(self, pairs: Array) -> Array:
         """An answer also holds for copies of its records, unless others disagree."""

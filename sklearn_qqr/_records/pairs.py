@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._labels.groups import numbered_in_order
 from .._labels.store import pair_keys
 from .._typing import Array
 
@@ -34,3 +35,22 @@ def places_in_runs(lengths: Array) -> tuple[Array, Array]:
     """Return, for runs of these lengths laid end to end, each element's run and its place in it."""
     runs = np.repeat(np.arange(len(lengths)), lengths)
     return runs, np.arange(len(runs)) - (np.cumsum(lengths) - lengths)[runs]
+
+
+def count_pairs(groups: Array, sides: Array) -> Array:
+    """Return each group's number of pairs: with two tables, of those across them."""
+    sizes, second = np.bincount(groups), np.bincount(groups, sides)
+    return second * (sizes - second) if sides.any() else sizes * (sizes - 1) / 2
+
+
+def count_partners(groups: Array, sides: Array) -> Array:
+    """Return the number of its group's pairs that each record is in."""
+    parts = 2 * groups + sides
+    sizes = np.bincount(parts, minlength=2 * len(groups))
+    return np.asarray(sizes[parts ^ 1] if sides.any() else sizes[parts] - 1)
+
+
+def numbered(groups: Array, sides: Array) -> Array:
+    """Number the groups by their first rows. Copies in just one of two tables are no group."""
+    is_alone = count_pairs(groups, sides)[groups] == 0
+    return numbered_in_order(np.where(is_alone, -1 - np.arange(len(groups)), groups))

@@ -1,28 +1,50 @@
 """Which pairs to ask about: those whose answers would settle the most."""
 
 import numpy as np
+from scipy.special import log_expit, logit, ndtri
 
 from .._typing import Array
 from .grouping import Joins
+from .marks import marks_of
 
 N_QUEUED = 1000
+# How far the fit may be off, in log odds: before any answer, and at most.
+FIRST_DOUBT, MOST_DOUBT = 3.0, 6.0
+# Its square falls as if each yes with a no to match were this many measurements.
+MEASUREMENTS = 6
+# A question is asked before the answers ahead of it are known. By this place, that is all it knows.
+BLIND_PLACE = 70
+GOLDEN = (5**0.5 - 1) / 2
 
 
-def queue_questions(
-    joins: Joins, copies: Array, lacks_yes: bool, rng: np.random.Generator
-) -> Array:
-    """Return pairs of shape (n_questions, 2), the best first.
+def _errors(n_places: int, n_answers: Array) -> Array:
+    """Return a supposed error of the fit for each place in the queue. Any run of them is even."""
+    places = np.arange(n_places)
+    doubts = FIRST_DOUBT / np.sqrt(1 + MEASUREMENTS * n_answers.min())
+    doubts = np.minimum(doubts + MOST_DOUBT * (places / BLIND_PLACE) ** 2, MOST_DOUBT)
+    errors = np.round(doubts * ndtri((0.5 + GOLDEN * places) % 1))
+    # Noes alone show that the fit is not too strict, and yeses alone that it is not too hopeful.
+    n_noes, n_yeses = n_answers
+    if not n_answers.all():
+        errors[: n_answers.sum()] = np.sign(n_noes - n_yeses) * np.abs(errors[: n_answers.sum()])
+    return np.asarray(errors)
 
-    A join is drawn by the square of its doubt times the pairs that it decides. Drawing, unlike
-    ranking, also checks some joins that seem sure.
+
+def queue_questions(joins: Joins, copies: Array, n_answers: Array) -> Array:
+    """Return pairs of shape (n_questions, 2), the best first. `n_answers` counts noes and yeses.
+
+    Each place supposes that the log odds are off by some error, as in Thompson sampling. It draws a
+    join by the square of the doubt that is then left, times the pairs that the join decides. So a
+    batch finds both yeses and noes even under a poor fit. The marks are the dice.
     """
-    worth = joins.chance * (1 - joins.chance) * joins.n_pairs
-    order = np.argsort(-2 * np.log(worth + 1e-300) - rng.gumbel(size=len(worth)))
-    if lacks_yes:
-        # The guess may be far too hopeful, so every third question is of the likeliest.
-        turns = np.append(np.arange(len(order)), 2 * np.arange(len(order)) - 0.5)
-        order = np.append(order, np.argsort(-joins.chance))[np.argsort(turns)]
-    pairs = np.sort(joins.link[order[: 2 * N_QUEUED]], axis=1)
+    odds = logit(joins.chance.clip(1e-12, 1 - 1e-12))
+    luck = np.log(joins.n_pairs) + marks_of(joins.link)
+    errors, drawn = _errors(3 * N_QUEUED, n_answers), np.full(3 * N_QUEUED, -1)
+    for error in np.unique(errors):
+        worth = 2 * (log_expit(odds - error) + log_expit(error - odds)) + luck
+        places = np.flatnonzero(errors == error)[: len(odds)]
+        drawn[places] = np.argsort(-worth)[: len(places)]
+    pairs = np.sort(joins.link[drawn[drawn >= 0]], axis=1)
     kinds = np.sort(copies[pairs], axis=1)
     firsts = np.sort(np.unique(kinds, axis=0, return_index=True)[1])
     return pairs[firsts[:N_QUEUED]]

@@ -7,19 +7,27 @@ import numpy as np
 from scipy import sparse
 from sklearn.feature_extraction import FeatureHasher
 from sklearn.preprocessing import normalize
-from sklearn.utils import gen_batches
 
 from .._numerics.vectors import pair_products
 from .._typing import Array
+from .pairs import places_in_runs
 
-HASH_BITS, TEXTS_PER_BATCH = 19, 2000
-# The start of a text tells records apart, and the rest would only cost time.
-MAX_CHARACTERS = 2000
+HASH_BITS, CHARACTERS_PER_BATCH = 19, 500_000
+# A long text keeps so many of its tokens: those with the lowest hashes, so that all texts keep the
+# same ones, from wherever they stand.
+MAX_TOKENS = 2000
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
+def _sampled(counts: Any, n_kept: int) -> Any:
+    counts.sum_duplicates()
+    counts.data[places_in_runs(np.diff(counts.indptr))[1] >= n_kept] = 0
+    counts.eliminate_zeros()
+    return counts
+
+
 def _runs(texts: Sequence[str], lengths: Sequence[int]) -> Any:
-    padded = [f" {text[:MAX_CHARACTERS]} " if text else "" for text in texts]
+    padded = [f" {text} " if text else "" for text in texts]
     codes = np.frombuffer("".join(padded).encode("utf-32-le"), np.uint32).astype(np.uint64)
     owners = np.repeat(np.arange(len(texts), dtype=np.int32), [*map(len, padded)])
     rows, columns, hashes = [], [], codes * _MIXER
@@ -31,12 +39,15 @@ def _runs(texts: Sequence[str], lengths: Sequence[int]) -> Any:
         hashes = (hashes[:-1] + codes[length:]) * _MIXER
     places = np.concatenate(rows), np.concatenate(columns)
     ones = np.ones(len(places[0]), np.float32)
-    return sparse.csr_array((ones, places), (len(texts), 2**HASH_BITS))
+    counts = sparse.csr_array((ones, places), (len(texts), 2**HASH_BITS))
+    return _sampled(counts, MAX_TOKENS * len(lengths))
 
 
 def letter_runs(texts: Sequence[str], lengths: Sequence[int]) -> Any:
     """Count the runs of so many characters: shape (n_texts, 2**HASH_BITS)."""
-    batches = gen_batches(len(texts), TEXTS_PER_BATCH)
+    batch_of = np.cumsum([*map(len, texts)]) // CHARACTERS_PER_BATCH
+    starts = np.unique(batch_of, return_index=True)[1].tolist()
+    batches = map(slice, starts, [*starts[1:], None])
     return sparse.vstack([_runs(texts[batch], lengths) for batch in batches], format="csr")
 
 
@@ -44,7 +55,7 @@ def word_counts(texts: Sequence[str], split: Callable[[str], list[str]] = str.sp
     hasher = FeatureHasher(
         2**HASH_BITS, input_type="string", dtype=np.float32, alternate_sign=False
     )
-    return sparse.csr_array(hasher.transform(split(text[:MAX_CHARACTERS]) for text in texts))
+    return _sampled(sparse.csr_array(hasher.transform(map(split, texts))), MAX_TOKENS)
 
 
 def tf_idf(counts: Any, repeats: Array) -> Any:

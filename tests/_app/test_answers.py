@@ -200,3 +200,11 @@ def test_answers_about_a_workbooks_formatted_cells_find_its_stored_values():
     )
     Path("t.csv").write_text("name,paid,share\nAnn,1200.5,0.125\nBo,7,1\nCy,8,2\n")
     assert opened("t.csv").read() == {(0, 1): "high", (1, 2): "low"}
+
+
+def test_long_records_that_differ_only_at_their_ends_are_no_copies():
+    table = pd.DataFrame({"text": [f"{'preamble ' * 300}end {name}" for name in "abcd"], "n": "x"})
+    table.to_csv("t.csv", index=False)
+    opened("t.csv").put((0, 1), "high")
+    table[::-1].to_csv("t.csv", index=False)
+    assert opened("t.csv").read() == {(2, 3): "high"}

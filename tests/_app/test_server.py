@@ -15,7 +15,7 @@ from urllib.request import url2pathname
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sample_records import people, worn_people
+from sample_records import people
 from sample_sources import labelling, qqr, write_pictures, write_shops
 from scipy.linalg import orthogonal_procrustes
 
@@ -266,30 +266,3 @@ def test_a_command_is_quoted_for_its_shell(monkeypatch):
         as_typed([r"C:\data\a.csv", "--answers=R&D 1.csv"])
         == r'C:\data\a.csv "--answers=R&D 1.csv"'
     )
-
-
-@pytest.mark.parametrize("has_two", [False, True])
-def test_corrections_change_their_groups_alone_and_are_undone_whole(tmp_path, has_two):
-    table = worn_people(30)[0]
-    parts = [table[::2], table[1::2]] if has_two else [table]
-    paths = [tmp_path / f"{at}.csv" for at in range(len(parts))]
-    for part, path in zip(parts, paths, strict=True):
-        part.to_csv(path, index=False)
-    session = session_of(tmp_path, *paths)
-    client = make_app(session, "key", 5).test_client()
-
-    def groups():
-        labels = session.job.review(session.file.read()).labels
-        return {frozenset(np.flatnonzero(labels == label).tolist()) for label in labels}
-
-    start = groups()
-    one, other = sorted(start, key=lambda group: (len(group), min(group)))[-2:]
-    client.post("/key/regroup", HOST, json=[min(one), min(other)])
-    assert groups() == start - {one, other} | {one | other}
-    hub = min(one | other)
-    client.post("/key/regroup", HOST, json=[hub])
-    assert groups() == start - {one, other} | {(one | other) - {hub}, frozenset([hub])}
-    for step in (1, 0):
-        assert client.post("/key/restore", HOST, json={"step": step}).status_code == 200
-    assert groups() == start
-    assert not session.file.corrections()

@@ -119,11 +119,11 @@ def test_without_slips_or_bounds_the_weights_are_a_logistic_regressions(monkeypa
     rng = np.random.default_rng(0)
     terms = np.column_stack([rng.normal(size=(200, 3)), np.ones(200)])
     is_yes = rng.random(200) < expit(terms @ [1, 2, 1, -1])
-    monkeypatch.setattr(weights, "SLIPS", 0.0)
+    monkeypatch.setattr(weights, "SLIPS", 1e-12)
     prior = np.ones(200), weights.Prior(np.zeros(4), np.ones(4))
     expected = LogisticRegression(fit_intercept=False, tol=1e-8).fit(terms, is_yes).coef_[0]
-    assert_allclose(weights.fit_weights(terms, is_yes, *prior), expected, atol=1e-3)
-    assert weights.fit_weights(terms * [-1, 1, 1, 1], is_yes, *prior)[0] == 0
+    assert_allclose(weights.fit_weights(terms, is_yes, *prior)[0], expected, atol=1e-3)
+    assert weights.fit_weights(terms * [-1, 1, 1, 1], is_yes, *prior)[0][0] == 0
 
 
 def test_rivals_give_the_chances_of_a_matching_on_a_tree():

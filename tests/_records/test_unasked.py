@@ -48,6 +48,7 @@ def test_more_yeses_leave_the_groups_as_good(taught, kind):
     assert pair_f1(labels, PERSON) > pair_f1(fit.labels_, PERSON) - 0.02
 
 
+@pytest.mark.filterwarnings("ignore:Some answers contradict")
 @pytest.mark.parametrize("seed", range(12))
 def test_a_correction_holds_and_moves_no_record_outside_its_groups(seed):
     rng = np.random.default_rng(seed)

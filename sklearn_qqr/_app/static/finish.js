@@ -1,17 +1,20 @@
 "use strict";
 // The last step: the map or the groups, their corrections, and the files.
 const byId = (id) => document.getElementById(id);
-let toJoin = null, nListed = 0;
+let toJoin = null, unlisted = null;
 
 function showResult(isShown) {
   if (byId("result").hidden !== isShown) return;
   [byId("result").hidden, byId("asking").hidden] = [!isShown, isShown];
   byId("finish").lastChild.textContent = isShown ? "Back to the questions" : "Finish";
   byId(isShown ? "grouping" : "earlier").before(byId("map"));
+  // In the bar, an error stays in view and covers nothing.
+  if (isShown) byId("bar").append(byId("trouble")); else byId("notice").before(byId("trouble"));
   drawMap(isShown);
 }
 
 async function download(name, button) {
+  complain("action", "");
   [button.disabled, button.textContent] = [true, `Making ${name} …`];
   const reply = await fetch(`download/${name}`).catch(() => null);
   if (reply?.ok) {
@@ -19,19 +22,20 @@ async function download(name, button) {
     Object.assign(document.createElement("a"), { href, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);
   } else {
-    complain((await reply?.json().catch(() => null))?.error || `${name} could not be made.`);
+    complain("action", (await reply?.json().catch(() => null))?.error || `${name} could not be made.`);
   }
   [button.disabled, button.textContent] = [false, `Download ${name}`];
 }
 
 // The changed groups take the place of `anchor`, which stays where it is on the screen.
-function showChanged({ members, groups }, anchor) {
+function showChanged({ members, groups, said }, anchor) {
   const changed = new Set(members), sections = [...byId("groups").children];
   const old = sections.filter((section) => changed.has(Number(section.dataset.row)));
-  const place = anchor || old[0], fresh = groups.map(groupOf), top = place?.getBoundingClientRect().top;
-  if (place) place.before(...fresh); else byId("groups").prepend(...fresh);
+  const place = anchor || old[0], top = place?.getBoundingClientRect().top, fresh = groups.map(groupOf);
+  place?.before(...fresh);
   for (const section of old) section.remove();
-  if (place) scrollBy(0, fresh[0].getBoundingClientRect().top - top);
+  byId("stage").textContent = said;
+  if (place && fresh.length) scrollBy(0, fresh[0].getBoundingClientRect().top - top);
 }
 
 async function regroup(rows, anchor) {
@@ -40,14 +44,11 @@ async function regroup(rows, anchor) {
   armJoin(null);
   report(state);
   showChanged(state, anchor);
-  byId("stage").textContent = `Saved: ${rows.length === 1 ? "taken out" : "joined"}. No other group has changed.`;
 }
 
 function showRestored(state) {
   armJoin(null);
-  if (byId("result").hidden) return;
-  showChanged(state);
-  byId("stage").textContent = "The correction is undone.";
+  if (byId("result").hidden) notify(state.said); else showChanged(state);
 }
 
 // The first group of a Join stays in view, whatever is searched for meanwhile.
@@ -67,7 +68,7 @@ function nameJoinButton(section) {
 
 function reasonsOf({ titles, terms }) {
   const said = terms.map(([name, odds]) => `${name} ${odds > 0 ? "+" : "−"}${Math.abs(odds).toFixed(1)}`);
-  const why = element("p", `Why ${titles[0]} matches ${titles[1]}, in log odds: ${said.join(", ")}.`);
+  const why = element("p", `Why ${titles[0]} matches ${titles[1]}: ${said.join(", ")}.`);
   return Object.assign(why, { className: "why" });
 }
 
@@ -97,16 +98,16 @@ function groupOf(group) {
   return section;
 }
 
-async function listGroups(start = 0) {
-  const wanted = byId("find-group").value;
-  const { total, groups } = await call(`groups?start=${start}&search=${encodeURIComponent(wanted)}`);
-  if (wanted !== byId("find-group").value) return;
-  if (!start) byId("groups").replaceChildren();
-  // Corrections change the order, so a later page may repeat a group.
+async function listGroups(after = null) {
+  const search = byId("find-group").value;
+  const { total, groups, rest } = await call(`groups?${new URLSearchParams({ search, ...after })}`);
+  if (search !== byId("find-group").value) return;
+  if (!after) byId("groups").replaceChildren();
+  // A corrected group stays where it was shown, though it may now belong to a later page.
   const shown = new Set([...byId("groups").children].flatMap((section) => section.rows));
   byId("groups").append(...groups.filter(({ rows }) => !shown.has(rows[0])).map(groupOf));
-  nListed = start + groups.length;
-  byId("more").hidden = nListed >= total;
+  unlisted = rest;
+  byId("more").hidden = !rest;
   byId("stage").textContent = `${total} groups, the most doubtful first.`;
 }
 

@@ -12,9 +12,19 @@ function element(tag, text, ...children) {
   return made;
 }
 
-function complain(text) {
-  byId("trouble").textContent = text;
-  byId("trouble").hidden = !text;
+// An action's error lasts until the next action, and the command's for as long as it has one.
+const troubles = { action: "", command: "" };
+function complain(kind, text) {
+  troubles[kind] = text;
+  byId("trouble").textContent = troubles.action || troubles.command;
+  byId("trouble").hidden = !byId("trouble").textContent;
+}
+
+// What was just undone comes first, and lasts until the next action too.
+let undone = "";
+function notify(text = undone) {
+  undone = text;
+  byId("notice").textContent = undone || status?.overruling || "";
 }
 
 async function call(path, body) {
@@ -25,7 +35,7 @@ async function call(path, body) {
   if (reply?.ok) return reply.json();
   const said = await reply?.json().catch(() => null);
   const text = said?.error || "The command has stopped. Run it again, and open its new address.";
-  throw Object.assign(new Error(text), { isConflict: said?.conflict });
+  throw Object.assign(new Error(text), { isConflict: said?.conflict, isUnreached: !reply });
 }
 
 // The pictures are loaded before they are shown, so that no key answers an empty frame.
@@ -84,6 +94,7 @@ function report(found) {
   if (found.revision !== status?.revision && byId("earlier").open) listEarlier();
   status = found;
   byId("summary").textContent = status.summary;
+  notify();
   reportSettling(status.settling);
   const { counts, quality } = status, doubts = openDoubts().length;
   byId("count").textContent = `${counts.all} answer${counts.all === 1 ? "" : "s"}`;
@@ -138,12 +149,15 @@ async function answer(label) {
 // A tab takes back only its own steps. One that fails can be tried again, unless it was overruled.
 async function undo() {
   const last = past.at(-1);
-  const state = await (last.pair ? save(last) : call("restore", last)).catch((error) => {
+  const state = await (last.pair ? save(last) : call("restore", { ...last, search: byId("find-group").value })).catch((error) => {
     if (error.isConflict) past.pop();
     throw error;
   });
   past.pop();
-  if (last.pair) await askAgain(last.pair); else showRestored(state);
+  if (last.pair) {
+    await askAgain(last.pair);
+    notify(`Undone: your ${WORDS[last.was]} for this pair.`);
+  } else showRestored(state);
   report(state);
 }
 
@@ -166,11 +180,13 @@ async function review() {
 async function act(action) {
   if (isBusy) return;
   isBusy = true;
+  notify("");
   try {
     await action();
-    complain(status.trouble);
+    complain("action", "");
   } catch (error) {
-    complain(`That was not saved. ${error.message}`);
+    complain("action", `That was not saved. ${error.isUnreached ? "The command did not answer." : error.message}`);
+    if (error.isUnreached) setTimeout(complain, 5000, "action", "");
   }
   sessionStorage.setItem(location.pathname, JSON.stringify(past));
   isBusy = false;
@@ -194,14 +210,14 @@ async function poll() {
   try {
     const before = past.length, found = await call("status");
     if (!isBusy && before === past.length) report(found);
-    if (found.trouble) complain(found.trouble);
+    complain("command", found.trouble);
     if (found.map !== map.version) {
       map = await call("map");
       drawMap();
       reportMap();
     }
   } catch (error) {
-    complain(error.message);
+    complain("command", error.message);
   }
   setTimeout(poll, 700);
 }
@@ -209,7 +225,7 @@ async function poll() {
 const KEYS = { y: "yes", n: "no", u: "unsure", z: "undo", r: "review", f: "finish" };
 const ACTIONS = {
   yes: () => answer("high"), no: () => answer("low"), unsure: () => answer("unknown"), undo, review, finish,
-  revert: undo, back: finish, cancel: async () => armJoin(null),
+  revert: undo, back: finish, done: finish, cancel: async () => armJoin(null),
 };
 // The second half of a double click, like a held key, would answer a pair that nobody has seen.
 for (const [id, action] of Object.entries(ACTIONS)) byId(id).onclick = (event) => event.detail > 1 || act(action);
@@ -221,6 +237,9 @@ addEventListener("keydown", (event) => {
   if (button && !button.closest("[hidden]") && isPlain && event.target.tagName !== "INPUT") button.click();
 });
 byId("earlier").ontoggle = byId("find-answer").oninput = listEarlier;
-byId("find-group").oninput = () => listGroups();
-byId("more").onclick = () => listGroups(nListed);
+byId("find-group").oninput = () => {
+  complain("action", "");
+  listGroups();
+};
+byId("more").onclick = () => listGroups(unlisted);
 act(async () => moveOn(await call("next"))).then(poll);
