@@ -21,10 +21,14 @@ PAIRS_PER_BATCH = 10_000
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """A unit row for every record, and how much their cosines count in a pair's likeness."""
+    """A unit row for every record, and how much their cosines count in a pair's likeness.
+
+    One that holds only a `share` of the cells gives that share of the usual neighbours.
+    """
 
     units: Any
     weight: float
+    share: float = 1.0
 
 
 def _mean_cosines(pairs: Array, views: list[View]) -> Array:
@@ -70,9 +74,8 @@ class Search:
         return found[ends[:, 0] != ends[:, 1]]
 
     def nearest_to(self, queries: Array, targets: Array) -> Array:
-        return np.vstack(
-            [nearest(view.units, queries, targets, N_NEAREST, self.n_jobs) for view in self.views]
-        )
+        counts = [(view.units, round(N_NEAREST * view.share)) for view in self.views]
+        return np.vstack([nearest(units, queries, targets, k, self.n_jobs) for units, k in counts])
 
     @cached_property
     def neighbours(self) -> Array:

@@ -11,12 +11,11 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import sparse
-from sklearn.preprocessing import normalize
 
+from .._labels.store import pair_keys
 from .._typing import Array
 from .fields import Field, join_texts, swappable
-from .tokens import cosines, letter_runs, tf_idf, word_counts
+from .tokens import cosines, letter_runs, sparse_cosines, tf_idf, word_counts
 
 # The source of a term that no one field gives.
 NO_FIELD = -1
@@ -39,7 +38,7 @@ def _fitted(field: Field) -> Array:
 
 def _value_cosines(units: Any, first: Array, second: Array) -> Array:
     """Many pairs of records have one pair of values, which is compared once."""
-    keys, places = np.unique(first * units.shape[0] + second, return_inverse=True)
+    keys, places = np.unique(pair_keys(first, second, units.shape[0]), return_inverse=True)
     return cosines(units, *np.divmod(keys, units.shape[0]))[places]
 
 
@@ -51,17 +50,15 @@ class RecordComparison:
     def __init__(self, columns: list[Field]) -> None:
         unspaced = join_texts([np.array(one.values, object)[one.codes] for one in columns])
         spaced, fitted = join_texts([one.texts for one in columns]), _fitted(columns[0])
-        runs = letter_runs(unspaced.tolist(), (3,))
-        self.letters = tf_idf(runs, fitted)
-        # Where a few things fill the table, the letters that tell them apart are common ones.
-        self.plain_letters = sparse.csr_array(normalize(runs.sign()))
+        self.letters = tf_idf(letter_runs(unspaced.tolist(), (3,)), fitted)
         self.words = tf_idf(word_counts(spaced.tolist()), fitted)
+        self._n_runs = np.diff(self.letters.indptr).clip(1).astype(np.float32)
 
     def terms(self, first: Array, second: Array) -> list[Array]:
-        return [
-            2 * cosines(units, first, second)
-            for units in (self.letters, self.words, self.plain_letters)
-        ]
+        letters, n_shared = sparse_cosines(self.letters, first, second)
+        # Where a few things fill the table, the letters that tell them apart are common ones.
+        plain_letters = n_shared / np.sqrt(self._n_runs[first] * self._n_runs[second])
+        return [2 * letters, 2 * cosines(self.words, first, second), 2 * plain_letters]
 
 
 class TextComparison:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 from scipy import sparse
+from scipy.spatial import KDTree
 from sklearn.utils import gen_batches
 from sklearn.utils.parallel import Parallel, delayed
 
@@ -14,8 +15,10 @@ from .pairs import ranks_within
 from .tokens import cosines
 
 # A sparse row follows its rarest tokens for this many products, which gives a shortlist.
-SEARCH_WORK, SHORTLIST_FACTOR = 3000, 3
+SEARCH_WORK, SHORTLIST_FACTOR = 2000, 2
 CELLS_PER_BATCH = 4_000_000
+# Dense rows up to this width are searched in a tree, which may miss by this share of the distance.
+MAX_TREE_WIDTH, TREE_SLACK = 12, 0.5
 
 
 def _each_batch(work: Callable[..., Array], rows: Array, size: int, *shared: Any) -> Array:
@@ -46,29 +49,43 @@ def _rarest_tokens(rows: Any, costs: Array) -> Any:
     return pruned
 
 
+def _largest(values: Array, count: int) -> Array:
+    return values.argpartition(-count)[-count:] if len(values) > count else np.arange(len(values))
+
+
 def _nearest(queries: Array, units: Any, targets: Array, index: Any, count: int) -> Array:
     rows, n_kept = units[queries], SHORTLIST_FACTOR * count + 1
     if sparse.issparse(rows):
         rows = _rarest_tokens(rows, np.diff(index.indptr).astype(np.int64))
-    products, found = rows @ index, [np.empty(0, np.int64)]
-    for row in range(len(queries)):
-        if sparse.issparse(products):
-            part = slice(products.indptr[row], products.indptr[row + 1])
-            others, values = products.indices[part], products.data[part]
-        else:
-            others, values = np.arange(len(targets)), products[row]
-        if len(values) > n_kept:
-            others = others[np.argpartition(values, -n_kept)[-n_kept:]]
-        found.append(others)
-    first, second = np.repeat(queries, [*map(len, found[1:])]), targets[np.concatenate(found)]
+    products = rows @ index
+    if sparse.issparse(products):
+        places = [*map(slice, products.indptr[:-1].tolist(), products.indptr[1:].tolist())]
+        found = [products.indices[own][_largest(products.data[own], n_kept)] for own in places]
+    else:
+        found = [_largest(values, n_kept) for values in products]
+    first, second = np.repeat(queries, [*map(len, found)]), targets[np.concatenate(found)]
     values = np.where(first == second, 0, cosines(units, first, second))
     return np.column_stack([first, second])[(ranks_within(first, values) < count) & (values != 0)]
 
 
+def _nearest_by_tree(units: Array, queries: Array, targets: Array, count: int) -> Array:
+    ranks = np.arange(min(count + 1, len(targets))) + 1
+    found = targets[KDTree(units[targets]).query(units[queries], ranks, eps=TREE_SLACK)[1]]
+    is_other = found != queries[:, None]
+    is_kept = is_other & (is_other.cumsum(axis=1) <= count)
+    pairs = np.column_stack([queries.repeat(is_kept.sum(axis=1)), found[is_kept]])
+    return np.asarray(pairs[cosines(units, *pairs.T) != 0])
+
+
 def nearest(units: Any, queries: Array, targets: Array, count: int, n_jobs: int | None) -> Array:
     """Pair each of the rows `queries` with its `count` nearest `targets`: shape (n_pairs, 2)."""
+    is_narrow = not sparse.issparse(units) and units.shape[1] <= MAX_TREE_WIDTH
+    if is_narrow:
+        targets = targets[units[targets].any(axis=1)]
     if not (len(queries) and len(targets)):
         return np.empty((0, 2), np.int64)
+    if is_narrow:
+        return _nearest_by_tree(units, queries, targets, count)
     index, work = units[targets].T, len(targets) + SHORTLIST_FACTOR * count * units.shape[1]
     if sparse.issparse(units):
         index, work = (

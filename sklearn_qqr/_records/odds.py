@@ -58,7 +58,7 @@ class OddsModel:
 
     def __call__(self, pairs: Array) -> Array:
         odds = self.without_rivals(pairs)
-        if self.rivals is None:
+        if self.rivals is None or not self.weights_of(RIVALS).any():
             return odds
         return np.asarray(odds + self.rivals.terms(pairs) @ self.weights_of(RIVALS))
 

@@ -27,7 +27,8 @@ def chained(kinds: Array) -> Array:
 def ranks_within(owners: Array, values: Array) -> Array:
     """Return each value's rank among those of its owner, 0 for the largest."""
     order, ranks = np.lexsort((-values, owners)), np.empty(len(owners), np.int64)
-    ranks[order] = np.arange(len(owners)) - np.searchsorted(owners[order], owners[order])
+    starts = np.flatnonzero(np.diff(owners[order], prepend=owners[order[:1]] - 1))
+    ranks[order] = places_in_runs(np.diff(starts, append=len(owners)))[1]
     return ranks
 
 

@@ -49,11 +49,11 @@ class Rivals:
         terms = -np.log1p(np.maximum(others, 0))
         if self.sides.any():
             return np.where(self.sides[first, None], terms[:, ::-1], terms)
-        return np.asarray(terms.mean(axis=1, keepdims=True).repeat(2, axis=1))
+        return np.asarray((terms + terms[:, ::-1]) / 2)
 
     def terms(self, pairs: Array) -> Array:
         """Return shape (n_pairs, 2): what rivals take off the log odds, in each table."""
-        pairs = np.sort(pairs, axis=1)
+        pairs = np.column_stack([np.minimum(*pairs.T), np.maximum(*pairs.T)])
         places, others = (
             places_in(self.keys, keys_of(pairs, len(self.sides))),
             self.totals[pairs].astype(float),

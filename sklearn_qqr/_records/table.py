@@ -53,12 +53,13 @@ def _number_view(columns: list[Field]) -> list[View]:
     """
     numeric = [one for one in columns if one.kind == "number"]
     n_cells = sum(one.counts.sum() for one in columns)
-    if len(numeric) < 2 or 3 * sum(one.counts.sum() for one in numeric) < n_cells:
+    n_numbers = sum(one.counts.sum() for one in numeric)
+    if len(numeric) < 2 or 3 * n_numbers < n_cells:
         return []
     n_measured = sum(np.sum(one.numbers[: one.n_fitted] % 1 > 0) for one in numeric)
     angles = np.pi * np.column_stack([one.quantiles for one in numeric])
     units = normalize(np.nan_to_num(np.hstack([np.cos(angles), np.sin(angles)])))
-    return [View(units.astype(np.float32), n_measured / n_cells)]
+    return [View(units.astype(np.float32), n_measured / n_cells, n_numbers / n_cells)]
 
 
 class ComparedTable:

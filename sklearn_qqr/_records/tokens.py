@@ -68,11 +68,17 @@ def tf_idf(counts: Any, repeats: Array) -> Any:
     return sparse.csr_array(normalize(weighted, copy=False))
 
 
+def sparse_cosines(units: Any, first: Array, second: Array) -> tuple[Array, Array]:
+    """Return the cosines of sparse rows of length 1, and how many tokens each pair shares."""
+    products = units[first] * units[second]
+    n_shared = np.diff(products.indptr)
+    # SciPy's sum would first make a vector as long as a row.
+    rows = np.repeat(np.arange(len(first)), n_shared)
+    return np.bincount(rows, products.data, len(first)).astype(np.float32), n_shared
+
+
 def cosines(units: Any, first: Array, second: Array) -> Array:
     """`units` has dense or sparse rows of length 1."""
-    if not sparse.issparse(units):
-        return pair_products(units, first, units, second)
-    products = units[first] * units[second]
-    # SciPy's sum would first make a vector as long as a row.
-    rows = np.repeat(np.arange(len(first)), np.diff(products.indptr))
-    return np.bincount(rows, products.data, len(first)).astype(np.float32)
+    if sparse.issparse(units):
+        return sparse_cosines(units, first, second)[0]
+    return pair_products(units, first, units, second)
