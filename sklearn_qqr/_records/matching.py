@@ -16,7 +16,7 @@ from .questions import N_QUEUED, queue_questions
 from .table import ComparedTable
 
 # F1 is best at a cut of about half its value, so the default is a share of the ceiling. Under the
-# other figure, which takes some 25 noes and no yes, the table has no matches to find.
+# other figure, which takes some 25 noes, a table without a yes has no matches to find.
 CUT_SHARE, HOPELESS_CEILING = 0.4, 0.04
 N_DRAWN = 100_000
 # Less likely pairs are not followed up, but the largest groups are all weighed against each other.
@@ -180,5 +180,6 @@ def _questions(model: MatchModel, joins: Joins, labels: Array, units: Array, see
 def cut_for(model: MatchModel, threshold: float | None) -> float:
     """Return the least chance of a join, as a share of the model's ceiling."""
     if threshold is None:
-        return CUT_SHARE if model.ceiling > HOPELESS_CEILING else 1.0
+        is_hopeless = model.ceiling < HOPELESS_CEILING and not model.answers.is_yes.any()
+        return 1.0 if is_hopeless else CUT_SHARE
     return min(float(threshold) / model.ceiling, 1.0)

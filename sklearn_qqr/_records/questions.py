@@ -11,9 +11,11 @@ N_QUEUED = 1000
 # How far the fit may be off, in log odds: before any answer, and at most.
 FIRST_DOUBT, MOST_DOUBT = 3.0, 6.0
 # Its square falls as if each yes with a no to match were this many measurements.
-MEASUREMENTS = 6
+MEASUREMENTS = 2
 # A question is asked before the answers ahead of it are known. By this place, that is all it knows.
 BLIND_PLACE = 70
+# While all answers agree, each moves the questions this far towards the other answer.
+LEAN = 0.1
 GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -22,12 +24,14 @@ def _errors(n_places: int, n_answers: Array) -> Array:
     places = np.arange(n_places)
     doubts = FIRST_DOUBT / np.sqrt(1 + MEASUREMENTS * n_answers.min())
     doubts = np.minimum(doubts + MOST_DOUBT * (places / BLIND_PLACE) ** 2, MOST_DOUBT)
-    errors = np.round(doubts * ndtri((0.5 + GOLDEN * places) % 1))
-    # Noes alone show that the fit is not too strict, and yeses alone that it is not too hopeful.
+    errors = doubts * ndtri((0.5 + GOLDEN * places) % 1)
+    # Noes alone show that the fit is too hopeful, if anything, and the more so the longer they
+    # last. Yeses alone show the opposite.
     n_noes, n_yeses = n_answers
     if not n_answers.all():
-        errors[: n_answers.sum()] = np.sign(n_noes - n_yeses) * np.abs(errors[: n_answers.sum()])
-    return np.asarray(errors)
+        led = slice(2 * n_answers.sum())
+        errors[led] = np.abs(errors[led]) * np.sign(n_noes - n_yeses) + LEAN * (n_noes - n_yeses)
+    return np.asarray(errors.round())
 
 
 def queue_questions(joins: Joins, copies: Array, n_answers: Array) -> Array:
@@ -38,7 +42,9 @@ def queue_questions(joins: Joins, copies: Array, n_answers: Array) -> Array:
     batch finds both yeses and noes even under a poor fit. The marks are the dice.
     """
     odds = logit(joins.chance.clip(1e-12, 1 - 1e-12))
-    luck = np.log(joins.n_pairs) + marks_of(joins.link)
+    # After noes alone, large groups are likely to be families of look-alikes, with no yes to find.
+    is_barren = n_answers[0] > n_answers[1] == 0
+    luck = (-1 if is_barren else 1) * np.log(joins.n_pairs) + marks_of(joins.link)
     errors, drawn = _errors(3 * N_QUEUED, n_answers), np.full(3 * N_QUEUED, -1)
     for error in np.unique(errors):
         worth = 2 * (log_expit(odds - error) + log_expit(error - odds)) + luck
