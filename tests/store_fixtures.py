@@ -9,11 +9,13 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from sklearn_qqr import (
     InfeasibleError,
     PairLabels,
+    QQRClustering,
     QQREmbedding,
     QQRKernel,
     RecordMatcher,
@@ -92,7 +94,18 @@ def cases_of_every_fit():
     matcher = RecordMatcher().fit(shops, must_link=[(0, 1), (2, 3)], cannot_link=[(0, 2)])
     matched = [("predict", ([["SHOP 074", "1/3/2020"], ["mill", ""]],)), ("suggest_pairs", (5,))]
 
+    frame = pd.DataFrame({"size": X[:30, 0], "kind": [*"abc"] * 10, "note": np.array(shops)[:, 0]})
+    frame.loc[3, "size"] = np.nan
+    clusters = QQRClustering(3).fit(X[:30], must_link=[(0, 3), (1, 4)], cannot_link=[(0, 1)])
+    warm = QQREmbedding(warm_start=True).fit(*few).fit(X[:30], y[:30])
+
     return {
+        "clusters": (clusters, [("predict_proba", (X_new,)), ("labels_", None)]),
+        "frame": estimator(QQREmbedding().fit(frame, y[:30]), frame[2:5].to_dict("list")),
+        "warm refit": estimator(warm, X_new),
+        "must-links alone": estimator(
+            QQREmbedding().fit(X[:30], must_link=[(0, 3), (1, 4)]), X_new
+        ),
         "matcher": (matcher, [*matched, ("labels_", None), ("probabilities_", None)]),
         "targets": estimator(QQREmbedding().fit(X[:60], X[:60, 0] + 0.5), X_new),
         "derived vectors": estimator(QQREmbedding().fit(words[:12], y[:12]), words[:2]),
@@ -117,8 +130,11 @@ def cases_of_every_fit():
 
 
 def answer(value, attribute, arguments):
+    """A frame is stored as a dict, which ties the file to no version of pandas."""
     found = getattr(value, attribute)
-    return found if arguments is None else found(*arguments)
+    if arguments is None:
+        return found
+    return found(*(pd.DataFrame(one) if isinstance(one, dict) else one for one in arguments))
 
 
 if __name__ == "__main__":

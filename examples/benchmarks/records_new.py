@@ -46,7 +46,7 @@ def shares_placed(task, seed):
     def refitted(rows):
         both = np.append(fitted, rows)
         labels = matcher.fit_predict(
-            table.iloc[both],
+            table.iloc[both].reset_index(drop=True),
             must_link=pairs[is_yes],
             cannot_link=pairs[~is_yes],
             sides=None if task.sides is None else task.sides[both],
