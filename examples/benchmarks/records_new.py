@@ -63,6 +63,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="folder with one folder for each table")
     tasks = load_tasks(parser.parse_args().folder)
+    tasks = {name: task for name, task in tasks.items() if len({*task.entities}) >= 100}
     jobs = (delayed(shares_placed)(task, seed) for task in tasks.values() for seed in SEEDS)
     found = np.reshape(Parallel(-1)(jobs), (len(tasks), len(SEEDS), 3, 2)).mean(axis=1)
     rows = [

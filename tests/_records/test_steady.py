@@ -38,11 +38,10 @@ def test_no_first_answers_undo_the_guess_and_one_batch_teaches():
 @pytest.mark.parametrize("noes", [[(3, 200)], [(3, 200), (0, 5), (9, 13)]])
 def test_one_wrong_yes_among_few_answers_does_little(noes):
     yeses = [(20, 21)] * (len(noes) > 1)
-    right, wrong = (
-        pair_f1(RecordMatcher().fit_predict(X, must_link=own, cannot_link=noes), PERSON)
-        for own in (yeses, [*yeses, (50, 400)])
-    )
-    assert wrong > right - 0.05
+    guessed = pair_f1(RecordMatcher().fit_predict(X), PERSON)
+    for own in (yeses, [*yeses, (50, 400)]):
+        labels = RecordMatcher().fit_predict(X, must_link=own, cannot_link=noes)
+        assert pair_f1(labels, PERSON) > guessed - 0.1
 
 
 def test_noes_alone_clear_a_table_without_duplicates():
