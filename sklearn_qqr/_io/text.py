@@ -28,6 +28,14 @@ def _is_valid_csv(text: str, delimiter: str, least_width: int) -> bool:
     return len(widths) == 1 and min(widths) >= least_width
 
 
+def _has_one_quoted_column(text: str) -> bool:
+    """Valid CSV whose commas are all within quotes, and that no other delimiter parts evenly."""
+    sample = text[: 50 * SAMPLE_CHARACTERS]
+    is_parted = any(_is_valid_csv(sample, mark, 2) for mark in DELIMITERS)
+    first_lines = "".join(sample.split("\n")[:SAMPLE_LINES])
+    return "," in first_lines and not is_parted and _is_valid_csv(sample, ",", 1)
+
+
 def _delimiter_of(text: str, candidates: str, least_width: int, rare: str = "") -> str | None:
     """Valid CSV is read as it stands, even with a `rare` delimiter."""
     sample = "\n".join(text[:SAMPLE_CHARACTERS].split("\n")[:SAMPLE_LINES])
@@ -99,7 +107,10 @@ def _rows(text: str, name: str, delimiter: str, trims: bool) -> Any:
 def record_rows(text: str, name: str, delimiter: str | None) -> dict[int, list[str]]:
     """Return a table of free text by line. No space parts cells, and no line is a comment."""
     text, declared = _declared(text)
-    if not (delimiter := delimiter or declared):
+    delimiter = delimiter or declared
+    if not delimiter and _has_one_quoted_column(text):
+        delimiter = ","
+    if not delimiter:
         delimiter = _delimiter_of(text, DELIMITERS, 2, RARE_DELIMITERS) or ONE_COLUMN
         is_parted = [delimiter in line for line in text[:SAMPLE_CHARACTERS].split("\n") if line]
         # One column of free text has a comma here and there, but none in its header.

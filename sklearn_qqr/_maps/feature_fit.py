@@ -56,7 +56,8 @@ def _cuts(vectors: Array, evidence: Evidence) -> Array:
 def fit_feature_map(X: Any, store: LabelStore, settings: Settings) -> Fit:
     """See `feature_layout` for the loss that the points minimise."""
     assert settings.rank is not None
-    learned = learn_metric(X, store, replace(settings, rank=None))
+    # The layout follows the labels anyway, and places new objects better if its own are tidy.
+    learned = learn_metric(X, store, replace(settings, rank=None), unwhitens_rows=False)
     learned.warn_if_plain()
     metric, complaints = learned.metric, learned.complaints
 

@@ -102,7 +102,9 @@ class MetricFit:
         return self.evidence(replace(self.folds, products=products))
 
 
-def learn_metric(X: Any, store: LabelStore, settings: Settings) -> MetricFit:
+def learn_metric(
+    X: Any, store: LabelStore, settings: Settings, unwhitens_rows: bool = True
+) -> MetricFit:
     task, budget = Task(store, settings), settings.budget
     sample, mode = task.sample(X), kernel_mode(settings.kernel, settings.gamma, settings.block_of)
     cv = task.object_folds(sample, X[sample.objects])
@@ -173,7 +175,8 @@ def learn_metric(X: Any, store: LabelStore, settings: Settings) -> MetricFit:
     # The last fit repeats those choices with all the labels.
     last, batches = with_all_rows(task, sample, last, X)
     last = kernels.finish(directions.finish(last, direction), kernel, batches)
-    last = with_rows_left_out(last, sample.targets, kernel.ridge / settings.C)
+    if unwhitens_rows:
+        last = with_rows_left_out(last, sample.targets, kernel.ridge / settings.C)
     is_plain = not (strength or steps or weight) and frame.block_of is None
     has_room = concordance(folds.values, cv.pairs) < NEARLY_PERFECT
     return finished(last, folds, True, NO_BETTER_THAN_PLAIN * (is_plain and has_room))

@@ -92,6 +92,13 @@ def records_in(name, **options):
     return open_source([Path(name)], **options)[0].tables[0].rows
 
 
+@pytest.mark.parametrize("mark", "|;\t")
+def test_one_column_as_pandas_writes_it_is_read_whatever_it_holds(mark):
+    rows = [f"Smith, Ann {mark} Leeds", f"Jones {mark} York", f"Lee {mark} Hull {mark} x", "plain"]
+    pd.DataFrame({"text": rows}).to_csv("t.csv", index=False)
+    assert records_in("t.csv") == [[row] for row in rows]
+
+
 def test_one_column_of_text_keeps_its_commas_and_bars():
     rows = ["Smith, Ann | Leeds", "Jones | York", "Lee | Hull", "a, b, c | d"]
     rows += ["plain", "no mark here"]

@@ -95,6 +95,15 @@ def test_votes_on_few_wide_rows_are_no_surer_than_they_may_be():
     assert np.mean(scores[1::2]) < np.mean(scores[::2])
 
 
+def test_a_map_of_few_wide_rows_places_new_ones_with_their_classes():
+    rng, y = np.random.default_rng(0), np.arange(180) % 15
+    nuisance = 0.4 * rng.normal(size=(180, 25)) @ rng.normal(size=(25, 500))
+    X = 0.45 * rng.normal(size=(15, 500))[y] + nuisance + rng.normal(size=(180, 500))
+    qqr = QQREmbedding(2).fit(X[:75], y[:75])
+    neighbours = KNeighborsClassifier(5).fit(qqr.embedding_, y[:75])
+    assert neighbours.score(qqr.transform(X[75:]), y[75:]) > 0.7
+
+
 @pytest.mark.parametrize("n_components", [None, 2])
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 def test_a_wild_cell_does_not_place_its_row(wine, n_components, form):
