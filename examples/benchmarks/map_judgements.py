@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from benchmark_data import print_table
 from joblib import Parallel, delayed
+from scipy import special
 from scipy.optimize import minimize
 from scipy.spatial.distance import pdist, squareform
-from scipy.special import expit
 from scipy.stats import spearmanr
 from sklearn.metrics import roc_auc_score
 
@@ -35,7 +35,7 @@ def plain_layout(n, pairs, high):
         gaps = points[pairs[:, 0]] - points[pairs[:, 1]]
         distances = np.sqrt((gaps**2).sum(axis=1) + 1e-9)
         logits = flat[0] - distances
-        errors, gradient = expit(logits) - high, 0.06 * points
+        errors, gradient = special.expit(logits) - high, 0.06 * points
         for ends, sign in zip(pairs.T, (-1, 1), strict=True):
             for axis in (0, 1):
                 gradient[:, axis] += sign * np.bincount(ends, errors / distances * gaps[:, axis], n)

@@ -18,7 +18,7 @@ from .links import MUST, Links
 MAX_POOL = 1000
 # An answer pins a membership down to about this variance.
 NOISE = 0.1
-# The clusters themselves may be wrong, so no object without a link has less doubt than this.
+# The clusters themselves may be wrong, so no object without a yes has less doubt than this.
 LEAST_DOUBT = 0.4
 # For the same reason, this share of the questions is about random pairs.
 RANDOM_SHARE = 0.1
@@ -74,7 +74,10 @@ def wanted_pairs(
     evidence = model.evidence(points).T
     surest = pool[_surest_members(chances, groups[pool], evidence - evidence.max(axis=0))]
     doubt = 1 - np.square(chances).sum(axis=1)
-    settled = is_linked[pool] * (1 - doubt)
+    # Only a yes settles an object. After a no it is asked again, since it is most likely a far
+    # member of some other cluster, and those teach the metric most.
+    is_placed = is_seeded | (np.bincount(groups)[groups] > 1)
+    settled = is_placed[pool] * (1 - doubt)
     for place in _by_worth(
         views.kernel(points, points), doubt + LEAST_DOUBT * (1 - settled), settled
     ):
