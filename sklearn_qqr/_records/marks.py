@@ -55,7 +55,7 @@ def were_asked(odds: Array, is_yes: Array, chances: Array) -> Array:
     expected = np.where(is_yes, chances, 1 - chances).clip(SLIPS, 1)
     is_asked, shares = np.zeros(len(odds), bool), ASKED_SHARES[:, None]
     for kind in (is_yes, ~is_yes):
-        by_marks = shares * (odds[kind] + 1e-3)
+        by_marks = shares * (odds[kind] + 1e-6)
         belief = softmax(np.log(by_marks + 1 - shares).sum(axis=1) + np.log(SHARE_PRIOR))
         by_both = by_marks * expected[kind]
         is_asked[kind] = belief @ (by_both / (by_both + 1 - shares)) > 0.5
