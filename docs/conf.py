@@ -3,7 +3,7 @@ from sphinx_gallery.sorting import ExplicitOrder
 import sklearn_qqr
 
 GALLERY = """
-pipeline targets retrieval deduplication constrained_clustering picture_folder image_map binary_map
+pipeline aims targets retrieval deduplication constrained_clustering picture_folder image_map binary_map
 cylinder screen_planning intervals drug_study protein_study thresholds
 """
 ORDER = [
