@@ -3,8 +3,8 @@ from sphinx_gallery.sorting import ExplicitOrder
 import sklearn_qqr
 
 GALLERY = """
-pipeline aims targets retrieval deduplication constrained_clustering picture_folder image_map binary_map
-cylinder screen_planning intervals drug_study protein_study thresholds
+pipeline aims targets retrieval deduplication constrained_clustering picture_folder image_map
+binary_map cylinder screen_planning intervals drug_study protein_study thresholds
 """
 ORDER = [
     *(f"plot_{name}.py" for name in GALLERY.split()),
