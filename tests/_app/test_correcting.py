@@ -86,6 +86,10 @@ def test_any_sequence_of_corrections_does_what_it_names_and_nothing_else(tmp_pat
         assert {*now} == expected
         assert "No other group changed" in reply["said"]
         assert all(now[group] == before[group] for group in now.keys() & before.keys())
+    for step, earlier in reversed(history):
+        page.post("restore", {"step": step})
+        assert page.numbers() == earlier
+    assert not page.session.file.corrections()
 
 
 def test_more_groups_skips_none_after_corrections(tmp_path):
