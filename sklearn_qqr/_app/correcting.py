@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._records.pairs import common_groups
 from .._typing import Array
 from .answers import AnswersFile, Changes
 from .jobs import RecordJob
@@ -24,7 +25,7 @@ class Step:
 
 def regrouped_records(old: Array, new: Array) -> Array:
     """Return the records whose group has lost or gained a member."""
-    both = np.unique(old * len(new) + new, return_inverse=True)[1]
+    both = common_groups(old, new)
     n_kept, n_old, n_new = (np.bincount(groups)[groups] for groups in (both, old, new))
     return np.flatnonzero((n_kept != n_old) | (n_kept != n_new))
 

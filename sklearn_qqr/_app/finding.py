@@ -102,9 +102,10 @@ class _TableFinder:
 
     def find(self, at: int | None, remark: str, taken: int | None) -> int | None:
         """`at` is the record's former place, if the table still has one."""
-        at, then = None if at == taken else at, pieces_of(remark)
+        at = None if at == taken else at
         if at is not None and self.source.remark(at) == remark:
             return at
+        then = pieces_of(remark)
         lists = (self._holders[piece] for piece in then & self._holders.keys())
         others = [other for other in min(lists, key=len, default=[]) if other != taken]
         if copies := [other for other in others if self._pieces[other] == then]:

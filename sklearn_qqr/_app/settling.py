@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._records.pairs import count_pairs
+from .._records.pairs import common_groups, count_pairs
 from .._typing import Array
 from .answers import Answers
 from .learning import without_unsure
@@ -17,7 +17,7 @@ STEP = 5
 
 def change_of_groups(old: Array, new: Array, sides: Array) -> float:
     """Return 1 less the F1 of the pairs that share a group."""
-    both = np.unique(old * len(new) + new, return_inverse=True)[1]
+    both = common_groups(old, new)
     n_both, n_old, n_new = (count_pairs(groups, sides).sum() for groups in (both, old, new))
     return float(1 - 2 * n_both / (n_old + n_new)) if n_old + n_new else 0.0
 

@@ -9,7 +9,7 @@ from .._typing import Array
 from .answers import MatchAnswers
 from .grouping import SAMPLED_PAIRS
 from .model import MatchModel
-from .pairs import count_partners, numbered, share
+from .pairs import common_groups, count_partners, numbered, share
 
 
 def _overruled(answers: MatchAnswers, corrections: MatchAnswers, units: Array) -> MatchAnswers:
@@ -49,7 +49,7 @@ def _parted(groups: Array, units: Array, noes: Array, holds: Array, sides: Array
 
     The side that is denied the larger share of its partners leaves, and else the looser one.
     """
-    pieces = np.unique(units * len(groups) + groups, return_inverse=True)[1]
+    pieces = common_groups(units, groups)
     clashes = pieces[noes[share(groups, noes)]]
     n_partners = np.bincount(pieces, count_partners(groups, sides) - count_partners(pieces, sides))
     shares = np.bincount(clashes.ravel(), minlength=len(n_partners)) / n_partners.clip(1)

@@ -13,6 +13,7 @@ a fair draw. Any other may have been picked for what it says, and all those shar
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
@@ -33,7 +34,7 @@ from .weights import LEAST_CEILING, Prior, fit_weights
 WEIGHT_SPREAD, RIVAL_SPREAD, FACTOR_SPREAD, OFFSET_SPREAD = 2.0, 0.5, 0.4, 5.0
 # The power of its peak.
 PEAK = 1.4
-# That of the bias, if the answers that were not asked for all say the same.
+# The bias's deviation, if the answers that were not asked for all say the same.
 BIAS_SPREAD = 30.0
 # Answers about near pairs say nothing of far ones, so those stand as so many noes. A candidate is
 # far if the guess puts it this much below even odds, and below this quantile of the asked yeses.
@@ -79,6 +80,7 @@ class OddsFit:
             model, rivals=Rivals.of(self.table.sides, pairs, model.without_rivals(pairs))
         )
 
+    @cached_property
     def _prior(self) -> Prior:
         names = self._start.names
         spreads = dict.fromkeys(RIVALS, RIVAL_SPREAD) | {OFFSET: OFFSET_SPREAD}
@@ -113,7 +115,7 @@ class OddsFit:
             terms,
             is_yes=np.append(answers.is_yes, nothing > 0),
             counts=np.append(counts, nothing + FAR_ANSWERS / max(len(self.guess.sample), 1)),
-            prior=self._prior(),
+            prior=self._prior,
             biased=np.append(~is_asked, nothing) * _bias_spread(answers.is_yes, counts * ~is_asked),
             least_ceiling=LEAST_CEILING,
         )

@@ -11,7 +11,7 @@ from .grouping import Joins, Linkage, one_each
 from .guess import field_shares
 from .marks import highest_marked
 from .model import MatchModel
-from .pairs import chained, count_pairs, numbered, share
+from .pairs import chained, common_groups, count_pairs, numbered, share
 from .questions import N_QUEUED, queue_questions
 from .table import ComparedTable
 
@@ -115,8 +115,9 @@ def _group(model: MatchModel, cut: float, one_to_one: bool, seed: int) -> Groupi
         units, broken = answers.bound(copy_links)
         # Copies start as one group, unless an answer parts them.
         copies = np.where(table.copies < 0, n + np.arange(n), table.copies)
-        start = np.unique(copies * n + units, return_inverse=True)[1]
-        unaided = np.where(answers.said(links) > 0, model.foreseen(links), chances)
+        start = common_groups(copies, units)
+        unaided, is_yes = chances.copy(), answers.said(links) > 0
+        unaided[is_yes] = model.foreseen(links[is_yes])
         groups, made = linkage.join(start, links, unaided, cut)
         n_sure = count_pairs(start, table.sides).sum()
     is_inside = share(groups, links)
@@ -162,19 +163,15 @@ def match(
 
 def _questions(model: MatchModel, joins: Joins, labels: Array, units: Array, seed: int) -> Array:
     """Other pairs follow the joins, so that even a table without doubt has questions."""
-    table, answers = model.table, model.answers
-    rng = np.random.default_rng(seed)
-
-    def queued(own: Joins) -> Array:
-        is_open = ~answers.were_asked(own.link) & ~share(units, own.link)
-        is_open &= np.abs(model(own.link) - 0.5) < 0.5
-        return queue_questions(own[is_open], table.copies, np.bincount(answers.is_yes, minlength=2))
-
+    table, answers, rng = model.table, model.answers, np.random.default_rng(seed)
     # Pairs that no join has: drawn from all, and from the candidates.
     drawn = highest_marked(table.search.at_random(N_DRAWN, rng), N_QUEUED // 4)
     others = np.vstack([drawn, highest_marked(model.pairs, N_QUEUED)])
     others = others[~share(labels, others) | (len(joins.link) < N_QUEUED)]
-    return queued(joins + Joins(others, model(others), np.ones(len(others))))
+    joins += Joins(others, model(others), np.ones(len(others)))
+    is_open = ~answers.were_asked(joins.link) & ~share(units, joins.link)
+    is_open &= np.abs(model(joins.link) - 0.5) < 0.5
+    return queue_questions(joins[is_open], table.copies, np.bincount(answers.is_yes, minlength=2))
 
 
 def cut_for(model: MatchModel, threshold: float | None) -> float:

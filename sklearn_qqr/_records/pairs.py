@@ -17,6 +17,11 @@ def share(kinds: Array, pairs: Array) -> Array:
     return np.asarray(kinds[pairs[:, 0]] == kinds[pairs[:, 1]])
 
 
+def common_groups(one: Array, other: Array) -> Array:
+    """Return a number that records share if they share a group in both. `other` is below n."""
+    return np.asarray(np.unique(one * len(other) + other, return_inverse=True)[1])
+
+
 def chained(kinds: Array) -> Array:
     """Pair the first of each kind with the others. Kinds below 0 get no pairs."""
     _, firsts, places = np.unique(kinds, return_index=True, return_inverse=True)
